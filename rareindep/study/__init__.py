@@ -1,0 +1,1 @@
+"""The paper: data sets, simulation designs, tables, figures and the comparison."""
