@@ -1,0 +1,21 @@
+"""Users' files in, arrays out; and result tables written safely."""
+
+from rareindep.io.labels import normalise_label
+from rareindep.io.latex import latex_escape
+from rareindep.io.read import column_names, iter_table, read_table
+from rareindep.io.table import FileError, ReadOptions, Table
+from rareindep.io.write import atomic_path, check_table_path, write_table
+
+__all__ = [
+    "FileError",
+    "ReadOptions",
+    "Table",
+    "atomic_path",
+    "check_table_path",
+    "column_names",
+    "iter_table",
+    "latex_escape",
+    "normalise_label",
+    "read_table",
+    "write_table",
+]

@@ -1,0 +1,91 @@
+"""How people spell numbers, truth values, dates and missing values in text cells."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+SPREADSHEET_ERRORS = {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"}
+MISSING_LABELS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "null", "$null$", "\\n", "?", "."} | SPREADSHEET_ERRORS
+)
+# In a label column these can be real classes: no adverse event, a negative result.
+MISSING = MISSING_LABELS | {"none", "missing", "-", "--", "..", "\N{EN DASH}", "\N{EM DASH}"}
+
+_TRUE = pa.array(["true", "wahr", "vrai", "verdadero", "vero", "waar"])
+_FALSE = pa.array(["false", "falsch", "faux", "falso", "onwaar"])
+_OTHER_MARK = {".": ",", ",": "."}
+_CURRENCY = r"\p{Sc}"
+
+
+def _number_pattern(decimal: str) -> str:
+    group = f"[{_OTHER_MARK[decimal]} ']"
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    digits = rf"({whole})([{decimal}]\d*)?|[{decimal}]\d+"
+    return rf"(?i)^[+-]?(({digits})(e[+-]?\d+)?|({digits}) ?%|inf|infinity)$"
+
+
+_NUMBER = {decimal: _number_pattern(decimal) for decimal in _OTHER_MARK}
+_AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3} ?%?$"
+_DATE = r"^(\d{1,4}[-/.](\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}|\d{1,2}:\d\d)"
+_RESPELLINGS = (
+    (r"[\s\p{Zs}]+", " "),
+    (r"^'|\p{Cf}", ""),
+    (r'^="(.*)"$', r"\1"),
+    ("[\N{MINUS SIGN}\N{EN DASH}]", "-"),
+    ("\N{RIGHT SINGLE QUOTATION MARK}", "'"),
+    (rf"^([-+(]?){_CURRENCY} ?|(\d) ?{_CURRENCY}$", r"\1\2"),
+    (r"^\((\d[\d.,]*[.,]\d+)\)$", r"-\1"),
+)
+
+
+class Cells:
+    """A column of text, trimmed, with nulls for missing values and signs spelled one way."""
+
+    def __init__(self, raw: pa.Array, missing: pa.Array) -> None:
+        self.raw = raw
+        text = pc.utf8_trim_whitespace(raw)
+        text = pc.if_else(pc.is_in(pc.utf8_lower(text), missing), None, text)
+        if pc.any(pc.match_substring_regex(text, r"[^\w.,+-]")).as_py():
+            for pattern, replacement in _RESPELLINGS:
+                text = pc.replace_substring_regex(text, pattern, replacement)
+        self.text = text
+
+    def is_number(self, decimal: str) -> pa.Array:
+        return pc.match_substring_regex(self.text, _NUMBER[decimal])
+
+    def is_ambiguous(self) -> pa.Array:
+        """Which cells, like 1,234 and 1.234, are different numbers under the two decimal marks."""
+        return pc.match_substring_regex(self.text, _AMBIGUOUS)
+
+    def is_date(self) -> pa.Array:
+        return pc.match_substring_regex(self.text, _DATE)
+
+    def proven_decimal(self) -> str | None:
+        """The decimal mark under which more cells are numbers, if there is one."""
+        points, commas = self.is_number(".").true_count, self.is_number(",").true_count
+        return None if points == commas else "." if points > commas else ","
+
+    def replace_truth_values(self) -> int:
+        """Turn true and false into 1 and 0, and return how many there were."""
+        lower = pc.utf8_lower(self.text)
+        true, false = pc.is_in(lower, _TRUE), pc.is_in(lower, _FALSE)
+        self.text = pc.if_else(true, "1", pc.if_else(false, "0", self.text))
+        return true.true_count + false.true_count
+
+    def is_grouped(self, decimal: str) -> pa.Array:
+        return pc.match_substring(self.text, _OTHER_MARK[decimal])
+
+    def numbers(self, decimal: str) -> pa.Array:
+        """The values, given that every cell is a number."""
+        text = pc.replace_substring_regex(self.text, rf"[{_OTHER_MARK[decimal]} ']|^\+", "")
+        text = pc.replace_substring(pc.replace_substring(text, decimal, "."), "%", "e-2")
+        return text.cast(pa.float64())
+
+
+def missing_spellings(extra: Iterable[str]) -> pa.Array:
+    return pa.array(sorted(MISSING | {word.strip().lower() for word in extra}))
+
+
+def first(flags: pa.Array) -> int:
+    return pc.index(flags, True).as_py()

@@ -1,0 +1,71 @@
+"""Class labels in one canonical spelling."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rareindep.io.cells import MISSING_LABELS
+from rareindep.io.source import listed, shown
+from rareindep.io.table import FileError
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.ASCII)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_MOST_SPELLINGS = 1000  # keeps memory bounded when the label column is in truth an identifier
+
+
+def normalise_label(text: object) -> str:
+    """The canonical form of a label: trimmed and case-folded, with 1, 1.0 and 1,0 all "1"."""
+    label = " ".join(str(text).translate(_INVISIBLE).split()).casefold()
+    label = unicodedata.normalize("NFC", label)
+    number = label.replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(number):
+        return label
+    digits = format(Decimal(number.replace(",", ".")), "f")
+    digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
+    return "0" if digits == "-0" else digits
+
+
+class LabelReader:
+    """Reads a label column block by block, and remembers the spellings it has merged."""
+
+    def __init__(self, name: str, missing: Iterable[str]) -> None:
+        self._name = name
+        self._missing = MISSING_LABELS | set(map(normalise_label, missing))
+        self._canonical: dict[str, str] = {}
+
+    def read(self, cells: pa.Array) -> pd.Categorical:
+        try:
+            encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
+        except pa.ArrowException:
+            raise FileError(
+                f"The column {shown(self._name)} holds {cells.type} values, not class labels. "
+                "Choose another label column."
+            ) from None
+        spellings = encoded.dictionary.to_pylist()
+        labels = list(map(normalise_label, spellings))
+        if len(self._canonical) < _MOST_SPELLINGS:
+            self._canonical.update(zip(map(str.strip, spellings), labels, strict=True))
+        classes = pd.Index(sorted(set(labels) - self._missing), dtype=str)
+        codes = classes.get_indexer(labels).astype(np.int32)[encoded.indices.to_numpy()]
+        return pd.Categorical.from_codes(codes, classes)
+
+    def notes(self) -> list[str]:
+        spellings: dict[str, list[str]] = {}
+        for spelling, label in sorted(self._canonical.items()):
+            spellings.setdefault(label, []).append(spelling)
+        notes = [
+            f"The labels {listed(group)} are one class, {shown(label)}."
+            for label, group in spellings.items()
+            if len(group) > 1 and label not in self._missing
+        ]
+        absent = [
+            word for label in sorted(self._missing - {""}) for word in spellings.get(label, [])
+        ]
+        if absent:
+            notes.append(f"Labels written {listed(absent)} count as missing.")
+        return notes

@@ -1,0 +1,113 @@
+"""Turn the cells of number columns into floats, or say which cell is in the way."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rareindep.io.cells import Cells, first, missing_spellings
+from rareindep.io.source import Block, Source, shown
+from rareindep.io.survey import NUMBERS, TRUTH_VALUES, Profile
+from rareindep.io.table import FileError, ReadOptions
+
+_DECIMAL_OPTION = "set the decimal option (--decimal)"
+
+
+class NumberReader:
+    """Reads each column with the decimal mark that the user, its cells or the others show."""
+
+    def __init__(
+        self, source: Source, names: list[str], profiles: list[Profile], options: ReadOptions
+    ) -> None:
+        self._source = source
+        self._names = names
+        self._missing = missing_spellings(options.missing)
+        self._missing_codes = _numbers_among(options.missing)
+        self._is_truth = [profile.kind == TRUTH_VALUES for profile in profiles]
+        marks = {profile.decimal for profile in profiles if profile.kind == NUMBERS} - {None}
+        self._marks_differ = len(marks) > 1
+        shared = marks.pop() if len(marks) == 1 else None
+        self._decimals = [options.decimal or profile.decimal or shared for profile in profiles]
+        self._told_of_grouping = options.decimal is not None
+
+    def hint(self, index: int) -> str | None:
+        """How a source may parse this column's numbers itself; see ``Source.blocks``."""
+        return None if self._is_truth[index] else self._decimals[index] or ""
+
+    def read(self, block: Block, indices: list[int], n_rows: int) -> np.ndarray:
+        by_column = np.empty((len(indices), n_rows))
+        for column, index in zip(by_column, indices, strict=True):
+            cells = block.cells[index]
+            if pa.types.is_string(cells.type):
+                cells = self._parse(block, index)
+            elif pa.types.is_boolean(cells.type):
+                cells = cells.cast(pa.int8())
+            column[:] = cells.to_numpy(zero_copy_only=False)
+        if self._missing_codes:
+            by_column[np.isin(by_column, self._missing_codes)] = np.nan
+        return np.ascontiguousarray(by_column.T)
+
+    def _parse(self, block: Block, index: int) -> pa.Array:
+        cells = Cells(block.cells[index], self._missing)
+        if self._is_truth[index]:
+            cells.replace_truth_values()
+        if self._decimals[index] is None:
+            self._decimals[index] = cells.proven_decimal() or self._assume(cells, block, index)
+        decimal = self._decimals[index] or "."
+        is_word = pc.invert(cells.is_number(decimal))
+        if is_word.true_count:
+            raise self._stray(cells, block, index, first(is_word), decimal)
+        values = cells.numbers(decimal)
+        if not self._told_of_grouping and (row := first(cells.is_grouped(decimal))) >= 0:
+            self._told_of_grouping = True
+            self._source.note(
+                f"Thousands separators are removed: {self._cell(block, index, row)} is read as "
+                f"{values[row].as_py():.15g}. If that is wrong, {_DECIMAL_OPTION}."
+            )
+        return values
+
+    def _assume(self, cells: Cells, block: Block, index: int) -> str | None:
+        """The decimal mark of a column that proves none; None while it makes no difference."""
+        ambiguous = cells.is_ambiguous()
+        if not ambiguous.true_count:
+            return None
+        # Semicolons come from countries where a point may separate thousands.
+        if self._source.delimiter != ";" and not self._marks_differ:
+            ambiguous = pc.and_(ambiguous, cells.is_grouped("."))
+            if not ambiguous.true_count:
+                if self._source.delimiter != ",":
+                    self._source.note(
+                        "The point in numbers such as 1.234 is read as a decimal point. "
+                        f"If it separates thousands, {_DECIMAL_OPTION} to ','."
+                    )
+                return "."
+        raise FileError(
+            f"The mark in {self._cell(block, index, first(ambiguous))} may be a decimal mark or "
+            f"a thousands separator.\nTo say which, {_DECIMAL_OPTION} to '.' or ','."
+        )
+
+    def _stray(self, cells: Cells, block: Block, index: int, row: int, decimal: str) -> FileError:
+        where = self._cell(block, index, row)
+        if cells.is_number("," if decimal == "." else ".")[row].as_py():
+            return FileError(
+                f"The value {where} is not a number with the decimal mark {decimal!r}.\n"
+                f"Use one mark throughout the column, or {_DECIMAL_OPTION}."
+            )
+        return FileError(
+            f"The value {where} is not a number.\nCorrect it, add it to the missing option "
+            "(--missing) if it means missing, or choose columns without this one."
+        )
+
+    def _cell(self, block: Block, index: int, row: int) -> str:
+        value = shown(block.cells[index][row].as_py().strip())
+        return f"{value} ({block.place(row)}, column {shown(self._names[index])})"
+
+
+def _numbers_among(spellings: tuple[str, ...]) -> list[float]:
+    """Codes such as -999 mean missing however they are written or stored."""
+    numbers = []
+    for spelling in spellings:
+        try:
+            numbers.append(float(spelling.replace(",", ".")))
+        except ValueError:
+            continue
+    return numbers

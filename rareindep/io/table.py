@@ -1,0 +1,37 @@
+"""What the readers take, return and raise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+class FileError(ValueError):
+    """A problem with a user's file. The message names the cause and the fix."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. ``None`` means detect; ``missing`` adds spellings of a missing value."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: bool = True
+    missing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """The number columns and the labels of a file, or of a batch of its rows.
+
+    ``values`` is float64 in C order, a column per name, with NaN for missing. ``left_out`` gives
+    the reason for each column that is no feature, and ``notes`` what the user should be told.
+    """
+
+    names: list[str]
+    values: np.ndarray
+    labels: pd.Categorical
+    left_out: dict[str, str]
+    notes: list[str]
