@@ -14,6 +14,7 @@ MISSING = MISSING_LABELS | {"none", "missing", "-", "--", "..", "\N{EN DASH}", "
 
 _TRUE = pa.array(["true", "wahr", "vrai", "verdadero", "vero", "waar"])
 _FALSE = pa.array(["false", "falsch", "faux", "falso", "onwaar"])
+_NULL = pa.scalar(None, pa.string())
 _OTHER_MARK = {".": ",", ",": "."}
 _CURRENCY = r"\p{Sc}"
 
@@ -27,7 +28,10 @@ def _number_pattern(decimal: str) -> str:
 
 _NUMBER = {decimal: _number_pattern(decimal) for decimal in _OTHER_MARK}
 _AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3} ?%?$"
-_DATE = r"^(\d{1,4}[-/.](\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}|\d{1,2}:\d\d)"
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"(?i)^(\d+[-/.]\d+[-/.]\d+|\d\d?:\d\d|(\d+[-/. ]+)?{_MONTH}[-/., ]+\d)"
+_FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}\d.,+-]+$"
+_NEEDS_RESPELLING = r"[^\w.,+-]|-$"
 _RESPELLINGS = (
     (r"[\s\p{Zs}]+", " "),
     (r"^'|\p{Cf}", ""),
@@ -35,7 +39,7 @@ _RESPELLINGS = (
     ("[\N{MINUS SIGN}\N{EN DASH}]", "-"),
     ("\N{RIGHT SINGLE QUOTATION MARK}", "'"),
     (rf"^([-+(]?){_CURRENCY} ?|(\d) ?{_CURRENCY}$", r"\1\2"),
-    (r"^\((\d[\d.,]*[.,]\d+)\)$", r"-\1"),
+    (r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$", r"-\1\2"),  # negative amounts in accounts
 )
 
 
@@ -43,10 +47,11 @@ class Cells:
     """A column of text, trimmed, with nulls for missing values and signs spelled one way."""
 
     def __init__(self, raw: pa.Array, missing: pa.Array) -> None:
-        self.raw = raw
-        text = pc.utf8_trim_whitespace(raw)
-        text = pc.if_else(pc.is_in(pc.utf8_lower(text), missing), None, text)
-        if pc.any(pc.match_substring_regex(text, r"[^\w.,+-]")).as_py():
+        text = trimmed(raw, missing)
+        if pc.match_substring_regex(text, _NEEDS_RESPELLING).true_count:
+            # Only there, because the same normal form would turn 10² into 102.
+            is_full_width = pc.match_substring_regex(text, _FULL_WIDTH)
+            text = pc.if_else(is_full_width, pc.utf8_normalize(text, "NFKC"), text)
             for pattern, replacement in _RESPELLINGS:
                 text = pc.replace_substring_regex(text, pattern, replacement)
         self.text = text
@@ -81,6 +86,12 @@ class Cells:
         text = pc.replace_substring_regex(self.text, rf"[{_OTHER_MARK[decimal]} ']|^\+", "")
         text = pc.replace_substring(pc.replace_substring(text, decimal, "."), "%", "e-2")
         return text.cast(pa.float64())
+
+
+def trimmed(raw: pa.Array, missing: pa.Array) -> pa.Array:
+    """The cells without padding, and null where they spell a missing value."""
+    text = pc.utf8_trim_whitespace(raw)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), missing), _NULL, text)
 
 
 def missing_spellings(extra: Iterable[str]) -> pa.Array:

@@ -15,7 +15,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_LONE_CR = re.compile(rb"\r(?!\n)")
 _LEGACY = "cp1252"
+_BINARY = "The file holds binary data, not a table. Save it as CSV, TSV, Parquet or xlsx."
 _FIX = "Set the encoding option (--encoding), or save the file as UTF-8."
 
 
@@ -47,7 +49,8 @@ class Utf8Reader:
     ) -> None:
         self._stream = stream
         self._encoding = encoding or "utf-8"
-        self._may_guess = encoding is None
+        self._is_unmarked = encoding is None
+        self._seen_utf8 = False
         self._on_guess = on_guess
         self._decoder = codecs.getincrementaldecoder(self._encoding)()
         self._ended_in_cr = False
@@ -62,30 +65,41 @@ class Utf8Reader:
         if not raw:
             return None
         if b"\0" in data:
-            raise FileError(
-                "The file holds binary data, not a table. Save it as CSV, TSV, Parquet or xlsx."
-            )
+            if data.count(0) > 2 + len(data) / 100:
+                raise FileError(_BINARY)
+            data = data.replace(b"\0", rb"\x00")  # kept visible, so that it spoils a number
         if self._ended_in_cr:
             data = data.removeprefix(b"\n")
         self._ended_in_cr = data.endswith(b"\r")
-        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+        # Deleting one byte is several times faster than replacing two.
+        return _LONE_CR.sub(b"\n", data).replace(b"\r", b"") if b"\r" in data else data
 
     def _decode(self, raw: bytes, line: int) -> str:
         try:
             text = self._decoder.decode(raw, final=not raw)
         except UnicodeDecodeError as error:
-            if self._may_guess and b"\0" in raw:
-                return "\0"
-            if self._may_guess and raw and error.object.decode(errors="ignore").isascii():
-                return self._guess_legacy(error.object, line)
-            line += error.object.count(b"\n", 0, error.start)
-            tried = "UTF-8 or Windows-1252" if self._encoding == _LEGACY else self._encoding.upper()
-            raise FileError(f"Line {line} is not {tried} text. {_FIX}") from None
-        self._may_guess &= text.isascii()
+            bad_line = line + error.object.count(b"\n", 0, error.start)
+            if not (raw and self._is_unmarked and self._encoding == "utf-8"):
+                raise FileError(f"Line {bad_line} is not {self._encoding} text. {_FIX}") from None
+            if b"\0" in raw:
+                raise FileError(_BINARY) from None
+            loose = error.object.decode(errors="replace")
+            bad, other = loose.count("\ufffd"), len(loose) - len(loose.encode("ascii", "ignore"))
+            if self._seen_utf8 or other >= 2 * bad:
+                return self._keep_stray_bytes(raw, bad_line)
+            return self._guess_legacy(error.object, line)
+        self._seen_utf8 |= not text.isascii()
         return text
 
+    def _keep_stray_bytes(self, raw: bytes, line: int) -> str:
+        self._on_guess(
+            f"Line {line} is not UTF-8, unlike the rest; such bytes are kept as codes like \\xe9."
+        )
+        self._decoder.errors = "backslashreplace"
+        return self._decoder.decode(raw)
+
     def _guess_legacy(self, raw: bytes, line: int) -> str:
-        self._encoding, self._may_guess = _LEGACY, False
+        self._encoding = _LEGACY
         self._decoder = codecs.getincrementaldecoder(_LEGACY)()
         text = self._decode(raw, line)
         example = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)[0]

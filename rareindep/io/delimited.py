@@ -18,7 +18,7 @@ from rareindep.io.source import Block, Source, shown
 from rareindep.io.table import FileError, ReadOptions
 
 FIRST_BLOCK_BYTES = 1 << 17  # small, because each of its cells is examined as text
-BLOCK_BYTES = 1 << 22
+BLOCK_BYTES = 1 << 21
 _BYTES_PER_COLUMN = 3000  # a wide file needs larger blocks: each column has a fixed cost
 _LONGEST_ROW_BYTES = 1 << 25
 _NULL_SPELLINGS = sorted(
@@ -31,6 +31,7 @@ class DelimitedSource(Source):
         super().__init__()
         self._path = path
         self._encoding = marked_encoding(start, options.encoding)
+        self._has_guessed = False
         self._nulls = [*_NULL_SPELLINGS, *options.missing]
         text = self._first_lines()
         if re.match(r"\s*(<(!doctype|html|\?xml)|\{\s*\"|\[\s*\{|%PDF)", text, re.IGNORECASE):
@@ -47,14 +48,16 @@ class DelimitedSource(Source):
         self._compile_patterns()
         self._skipped_lines = self._read_header(text, options.header)
 
-    def _reader_note(self, text: str) -> None:
-        self.doubt = self.doubt or text
-        self.note(self.doubt)
+    def _note_guess(self, text: str) -> None:
+        """Keep the first guess at the encoding, which every pass over the file makes again."""
+        if not self._has_guessed:
+            self._has_guessed, self.doubt = True, text
+            self.note(text)
 
     def _first_lines(self) -> str:
         data = b""
         with open_bytes(self._path) as stream:
-            reader = Utf8Reader(stream, self._encoding, self._reader_note)
+            reader = Utf8Reader(stream, self._encoding, self._note_guess)
             while (lines := data.count(b"\n")) < 20 and len(data) < _LONGEST_ROW_BYTES:
                 piece = reader.read(max(1 << 16, len(data)), lines + 1)
                 if piece is None:
@@ -112,10 +115,10 @@ class DelimitedSource(Source):
 
     def _whole_rows(self) -> Generator[tuple[int, bytes], None, None]:
         """Yield pieces of the data that end where a row ends, each with its first line's number."""
-        full_size = max(BLOCK_BYTES, min(_BYTES_PER_COLUMN * len(self.header), 4 * BLOCK_BYTES))
+        full_size = max(BLOCK_BYTES, min(_BYTES_PER_COLUMN * len(self.header), 8 * BLOCK_BYTES))
         size, line, rest, finished = FIRST_BLOCK_BYTES, 1, b"", False
         with open_bytes(self._path) as stream:
-            reader = Utf8Reader(stream, self._encoding, self._reader_note)
+            reader = Utf8Reader(stream, self._encoding, self._note_guess)
             while not finished:
                 piece = reader.read(size, line + rest.count(b"\n"))
                 finished = piece is None

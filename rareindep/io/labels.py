@@ -10,18 +10,22 @@ import pandas as pd
 import pyarrow as pa
 
 from rareindep.io.cells import MISSING_LABELS
-from rareindep.io.source import listed, shown
+from rareindep.io.source import Block, listed, shown
 from rareindep.io.table import FileError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN_FORMS = _INVISIBLE | _FULL_WIDTH
+_FULL_STOP = re.compile(r"(?<=[^\W\d])\.$")
+_SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "summe", "mean", "average"}
 _MOST_SPELLINGS = 1000  # keeps memory bounded when the label column is in truth an identifier
 
 
 def normalise_label(text: object) -> str:
     """The canonical form of a label: trimmed and case-folded, with 1, 1.0 and 1,0 all "1"."""
-    label = " ".join(str(text).translate(_INVISIBLE).split()).casefold()
-    label = unicodedata.normalize("NFC", label)
+    label = " ".join(str(text).translate(_PLAIN_FORMS).split()).casefold()
+    label = _FULL_STOP.sub("", unicodedata.normalize("NFC", label))
     number = label.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(number):
         return label
@@ -35,10 +39,13 @@ class LabelReader:
 
     def __init__(self, name: str, missing: Iterable[str]) -> None:
         self._name = name
-        self._missing = MISSING_LABELS | set(map(normalise_label, missing))
+        self._missing = set(map(normalise_label, [*MISSING_LABELS, *missing]))
         self._canonical: dict[str, str] = {}
+        self._n_unlabelled = 0
+        self._first_unlabelled = ""
 
-    def read(self, cells: pa.Array) -> pd.Categorical:
+    def read(self, block: Block, index: int) -> pd.Categorical:
+        cells = block.cells[index]
         try:
             encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
         except pa.ArrowException:
@@ -52,6 +59,10 @@ class LabelReader:
             self._canonical.update(zip(map(str.strip, spellings), labels, strict=True))
         classes = pd.Index(sorted(set(labels) - self._missing), dtype=str)
         codes = classes.get_indexer(labels).astype(np.int32)[encoded.indices.to_numpy()]
+        unlabelled = np.flatnonzero(codes < 0)
+        if len(unlabelled) and not self._n_unlabelled:
+            self._first_unlabelled = block.place(int(unlabelled[0]))
+        self._n_unlabelled += len(unlabelled)
         return pd.Categorical.from_codes(codes, classes)
 
     def notes(self) -> list[str]:
@@ -66,6 +77,10 @@ class LabelReader:
         absent = [
             word for label in sorted(self._missing - {""}) for word in spellings.get(label, [])
         ]
-        if absent:
-            notes.append(f"Labels written {listed(absent)} count as missing.")
+        if count := self._n_unlabelled:
+            rows = "1 row has no label, on" if count == 1 else f"{count:,} rows have no label, from"
+            spelled = f" ({listed(absent)} counts as missing)" if absent else ""
+            notes.append(f"{rows} {self._first_unlabelled}{spelled}.")
+        for label in sorted(_SUMMARY_ROWS & spellings.keys() - self._missing):
+            notes.append(f"{shown(label)} is read as a class. If it is a summary row, remove it.")
         return notes

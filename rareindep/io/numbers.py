@@ -1,10 +1,12 @@
 """Turn the cells of number columns into floats, or say which cell is in the way."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rareindep.io.cells import Cells, first, missing_spellings
+from rareindep.io.cells import Cells, first, missing_spellings, trimmed
 from rareindep.io.source import Block, Source, shown
 from rareindep.io.survey import NUMBERS, TRUTH_VALUES, Profile
 from rareindep.io.table import FileError, ReadOptions
@@ -47,6 +49,9 @@ class NumberReader:
         return np.ascontiguousarray(by_column.T)
 
     def _parse(self, block: Block, index: int) -> pa.Array:
+        if self._decimals[index] == ".":
+            with suppress(pa.ArrowInvalid):  # most columns are plain, even in an untidy block
+                return trimmed(block.cells[index], self._missing).cast(pa.float64())
         cells = Cells(block.cells[index], self._missing)
         if self._is_truth[index]:
             cells.replace_truth_values()

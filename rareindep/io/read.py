@@ -33,17 +33,13 @@ def read_table(
     The format, compression, encoding, delimiter and decimal mark are detected from the content.
     Any problem with the file raises a FileError that names the cause and the fix.
     """
-    values, labels, n_rows = np.empty((0, 0)), [], 0
+    # A bytearray grows in place, whereas joining the batches would hold the table twice.
+    content, labels = bytearray(), []
     for batch in iter_table(path, label, columns, options):
-        end = n_rows + len(batch.values)
-        if end > len(values):
-            # Growing in place avoids holding the table twice, as joining the batches would.
-            values.resize((end + n_rows // 8, len(batch.names)), refcheck=False)
-        values[n_rows:end] = batch.values
+        content.extend(batch.values.ravel().data)
         labels.append(batch.labels)
-        n_rows = end
-    values.resize((n_rows, len(batch.names)), refcheck=False)
     joined = union_categoricals(labels, sort_categories=True)
+    values = np.frombuffer(content).reshape(len(joined), len(batch.names))
     return Table(batch.names, values, joined, batch.left_out, batch.notes)
 
 
@@ -78,7 +74,7 @@ def iter_table(
         is_empty = True
         with closing(source.blocks(wanted)) as blocks:
             for block in blocks:
-                classes = labels.read(block.cells[label_index])
+                classes = labels.read(block, label_index)
                 values = numbers.read(block, indices, len(classes))
                 yield Table(names, values, classes, left_out, source.notes + labels.notes())
                 wanted.update({index: numbers.hint(index) for index in indices})

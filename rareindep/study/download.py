@@ -14,6 +14,8 @@ from rareindep.study.archives import unpack
 from rareindep.study.transfer import PartialFile, TransferError, transfer
 
 _LONGEST_PAUSE_SECONDS = 120
+# A colon before anything but a port starts a password, which may hold any character.
+_LOGIN = re.compile(r"^(\w+://)?+(?:[^/?#:]*:(?!\d+[/?#]).*?@)?(?:[^/?#]*@)?")
 _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*((<\?xml.*?>|<!--.*?-->)\s*)*<(!doctype\s+html|html|head|body)\b",
     re.IGNORECASE | re.DOTALL,
@@ -83,7 +85,7 @@ def fetch(
 
 def _without_secrets(url: str) -> str:
     """The address without user, password, query or fragment, even if it is malformed."""
-    return re.split(r"[?#;]", re.sub(r"(^|(?<=//))[^/]*@", "", url))[0]
+    return re.split(r"[?#;]", _LOGIN.sub(r"\1", url))[0]
 
 
 def _authorization(variables: Mapping[str, str] | None) -> str | None:

@@ -1,0 +1,253 @@
+import base64
+import errno
+import gzip
+import hashlib
+import io
+import random
+import threading
+import time
+import zipfile
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+
+from rareindep.study.download import DownloadError, fetch, sha256_of
+
+DATA = random.Random(0).randbytes(400_000)
+CUT = 1 << 17
+AUTH = {"bearer": "TEST_TOKEN", "username": "TEST_USER", "password": "TEST_KEY"}
+
+
+def reply(status=200, body=b"", headers=None, cut=None):
+    def send(handler):
+        handler.send_response(status)
+        for name, value in {"Content-Length": len(body), **(headers or {})}.items():
+            handler.send_header(name, value)
+        handler.end_headers()
+        handler.wfile.write(body[:cut])
+
+    return send
+
+
+def rest_from(start, end=None, **headers):
+    body = DATA[start:end]
+    span = f"bytes {start}-{start + len(body) - 1}/{len(DATA)}"
+    return reply(206, body, {"Content-Range": span, **headers})
+
+
+WHOLE = reply(body=DATA)
+BROKEN = reply(body=DATA, headers={"ETag": '"v1"'}, cut=CUT)
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(self.headers)
+        self.server.replies.pop(0)(self)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def serve(monkeypatch):
+    """Start a loopback server that gives these replies in turn and records the requests."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    for variable in AUTH.values():
+        monkeypatch.delenv(variable, raising=False)
+    servers = []
+
+    def start(*replies):
+        server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        server.replies, server.requests = list(replies), []
+        server.url = f"http://127.0.0.1:{server.server_port}/data"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        servers.append(server)
+        return server
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+@pytest.fixture
+def target(tmp_path):
+    return tmp_path / "downloads" / "data.bin"
+
+
+@pytest.fixture
+def log():
+    return []
+
+
+@pytest.fixture
+def get(target, log):
+    def check(path):
+        assert not target.exists()
+        if sha256_of(path) != hashlib.sha256(DATA).hexdigest():
+            raise ValueError("wrong checksum")
+
+    def run(*sources, attempts=3, timeout=5):
+        sources = [s if isinstance(s, dict) else {"url": s.url} for s in sources]
+        settings = {"attempts": attempts, "timeout": timeout, "pause": 0.001, "log": log.append}
+        fetch(sources, target, check=check, manual_path=Path("mine/data.bin"), **settings)
+        assert target.read_bytes() == DATA
+        assert list(target.parent.iterdir()) == [target]
+
+    return run
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def test_a_cut_transfer_is_resumed(serve, get):
+    server = serve(BROKEN, rest_from(CUT))
+    get(server)
+    resumed = server.requests[1]
+    assert (resumed["Range"], resumed["If-Range"]) == (f"bytes={CUT}-", '"v1"')
+    assert resumed["Accept-Encoding"] == "identity"
+
+
+def test_a_later_call_resumes(serve, get, target):
+    server = serve(BROKEN, rest_from(CUT))
+    with pytest.raises(DownloadError, match="connection was cut"):
+        get(server, attempts=1)
+    assert not target.exists()
+    get(server, attempts=1)
+
+
+PACKED = gzip.compress(DATA)
+RECOVERIES = {
+    "range ignored": [BROKEN, WHOLE],
+    "range refused": [BROKEN, reply(416), WHOLE],
+    "wrong range": [BROKEN, rest_from(5), WHOLE],
+    "short range": [BROKEN, rest_from(CUT, 2 * CUT), rest_from(2 * CUT)],
+    "file changed": [BROKEN, rest_from(CUT, ETag='"v2"'), WHOLE],
+    "busy": [reply(503), reply(429), WHOLE],
+    "encoded unasked": [
+        reply(body=PACKED, headers={"Content-Encoding": "gzip"}, cut=CUT),
+        reply(body=PACKED, headers={"Content-Encoding": "gzip"}),
+    ],
+}
+
+
+@pytest.mark.parametrize("case", RECOVERIES)
+def test_awkward_servers(serve, get, case):
+    server = serve(*RECOVERIES[case])
+    get(server)
+    assert not server.replies
+
+
+def test_a_time_out_is_retried(serve, get, log):
+    get(serve(lambda handler: time.sleep(0.6), WHOLE), timeout=0.3)
+    assert "did not answer in time" in log[1]
+
+
+def test_every_failure_is_listed_and_none_is_retried(serve, get, target):
+    failures = {
+        "HTTP 403 Forbidden. Accept the rules.": reply(403),
+        "HTTP 404 Not Found\n": reply(404),
+        "the server sent an HTML page": reply(body=b"\n<!DOCTYPE html><html>Sign in"),
+        "wrong checksum": reply(body=DATA[:-1]),
+    }
+    servers = [serve(answer) for answer in failures.values()]
+    with pytest.raises(DownloadError) as caught:
+        get(*({"url": server.url, "hint": "Accept the rules."} for server in servers))
+    for server, reason in zip(servers, failures, strict=True):
+        assert f"{server.url}: {reason}" in str(caught.value)
+        assert len(server.requests) == 1
+    assert str(Path("mine/data.bin")) in str(caught.value)
+    assert not list(target.parent.iterdir())
+
+
+def test_the_next_source_is_tried(serve, get):
+    get(serve(reply(body=b"wrong")), serve(BROKEN), serve(WHOLE), attempts=1)
+
+
+def test_nested_zip(serve, get, tmp_path):
+    inner = zipped({"../K8.data": DATA, "readme": "x"})
+    server = serve(reply(body=zipped({"old.zip": inner, "new.zip": "y"})))
+    get({"url": server.url, "members": ["old.zip", "old/K8.data"]})
+    assert not list(tmp_path.rglob("K8.data"))
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        (b"plain", "cannot unpack K8.data"),
+        (zipped({"other": "x"}), "has no K8.data"),
+        (zipped({"a/K8.data": "x", "b/K8.data": "y"}), "several files named K8.data"),
+    ],
+    ids=["no zip", "absent", "twice"],
+)
+def test_wrong_archives(serve, get, body, reason):
+    with pytest.raises(DownloadError, match=reason):
+        get({"url": serve(reply(body=body)).url, "members": ["K8.data"]})
+
+
+def test_a_source_without_its_credentials_is_skipped(serve, get):
+    server = serve()
+    with pytest.raises(DownloadError, match="needs TEST_TOKEN, or TEST_USER and TEST_KEY"):
+        get({"url": server.url, "auth": AUTH})
+    assert not server.requests
+
+
+@pytest.mark.parametrize(
+    ("variables", "header"),
+    [
+        ({"TEST_TOKEN": "secret\n"}, "Bearer secret"),
+        ({"TEST_USER": "me", "TEST_KEY": "pw"}, f"Basic {base64.b64encode(b'me:pw').decode()}"),
+    ],
+)
+def test_credentials_do_not_follow_a_redirect(serve, get, monkeypatch, variables, header):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    storage = serve(BROKEN, rest_from(CUT))
+    front = serve(*[reply(302, headers={"Location": storage.url})] * 2)
+    get({"url": front.url, "auth": AUTH})
+    assert [request["Authorization"] for request in front.requests] == [header] * 2
+    assert [request["Authorization"] for request in storage.requests] == [None] * 2
+
+
+def test_secrets_stay_out_of_logs_and_messages(serve, get, log, monkeypatch):
+    monkeypatch.setenv("TEST_TOKEN", "secret-token")
+    storage = serve(lambda handler: None, reply(401))
+    front = serve(*[reply(302, headers={"Location": storage.url + "?sig=secret-sig"})] * 2)
+    url = front.url.replace("//", "//me:secret-password@") + "?key=secret-key"
+    with pytest.raises(DownloadError) as caught:
+        get({"url": url, "auth": AUTH})
+    assert "secret" not in " ".join([*log, str(caught.value)])
+    assert caught.value.__context__ is None
+    assert front.url in str(caught.value)
+
+
+def test_a_malformed_address_keeps_its_password_secret(serve, get):
+    url = serve().url
+    with pytest.raises(DownloadError) as caught:
+        get({"url": url.replace("http://", "unknown://me:se/c#r@et@") + "?key=a@b"})
+    assert f"- {url.replace('http', 'unknown')}: the request failed" in str(caught.value)
+
+
+def test_a_full_disk_is_not_retried(serve, get, monkeypatch):
+    class FullDisk(io.BytesIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+        writelines = write
+
+    real_open = Path.open
+    monkeypatch.setattr(
+        Path,
+        "open",
+        lambda path, *a, **k: FullDisk() if path.suffix == ".part" else real_open(path, *a, **k),
+    )
+    first, second = serve(WHOLE), serve()
+    with pytest.raises(DownloadError, match=r"Cannot write .*data\.bin: No space left"):
+        get(first, second)
+    assert (len(first.requests), len(second.requests)) == (1, 0)
