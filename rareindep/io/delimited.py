@@ -21,9 +21,7 @@ FIRST_BLOCK_BYTES = 1 << 17  # small, because each of its cells is examined as t
 BLOCK_BYTES = 1 << 21
 _BYTES_PER_COLUMN = 3000  # a wide file needs larger blocks: each column has a fixed cost
 _LONGEST_ROW_BYTES = 1 << 25
-_NULL_SPELLINGS = sorted(
-    {"NaN"} | {form for word in MISSING for form in (word, word.upper(), word.title())}
-)
+_NULL_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
 
 
 class DelimitedSource(Source):
@@ -32,7 +30,8 @@ class DelimitedSource(Source):
         self._path = path
         self._encoding = marked_encoding(start, options.encoding)
         self._has_guessed = False
-        self._nulls = [*_NULL_SPELLINGS, *options.missing]
+        # Arrow builds a lookup table of these per column and block, so add others only when met.
+        self._nulls = {"", "NA", "?", *options.missing}
         text = self._first_lines()
         if re.match(r"\s*(<(!doctype|html|\?xml)|\{\s*\"|\[\s*\{|%PDF)", text, re.IGNORECASE):
             raise FileError(
@@ -167,13 +166,13 @@ class DelimitedSource(Source):
                             for index, hint in wanted.items()
                         },
                         include_columns=list(map(str, wanted)),
-                        null_values=self._nulls,
+                        null_values=list(self._nulls),
                         decimal_point=decimal,
                         check_utf8=False,
                     ),
                 )
             except pa.ArrowInvalid:
-                continue
+                self._nulls |= {word for word in _NULL_SPELLINGS if word.encode() in data}
         raise self._ragged(data, line)
 
     def _ragged(self, data: bytes, line: int) -> FileError:
