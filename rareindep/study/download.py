@@ -52,7 +52,7 @@ def fetch(
     """
     failures = []
     for source in sources:
-        address = _without_secrets(source["url"])
+        address = without_secrets(source["url"])
         part = PartialFile(target, source["url"])
         try:
             authorization = _authorization(source.get("auth"))
@@ -83,7 +83,7 @@ def fetch(
     )
 
 
-def _without_secrets(url: str) -> str:
+def without_secrets(url: str) -> str:
     """The address without user, password, query or fragment, even if it is malformed."""
     return re.split(r"[?#;]", _LOGIN.sub(r"\1", url))[0]
 

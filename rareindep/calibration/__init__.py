@@ -1,0 +1,40 @@
+"""One module per way from a statistic to a p-value, and the table of which suits what."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from rareindep.calibration import auto, normal, permutation, saddlepoint, spectral
+from rareindep.calibration.base import PValue, Request
+from rareindep.statistics.base import Evaluation
+from rareindep.statistics.energy import PairSum
+from rareindep.statistics.kernel import KernelSum
+from rareindep.statistics.scores import ScoreContrast, ScoreQuadratic, ScoreSum
+
+METHODS = ("auto", "permutation", "normal", "saddlepoint", "spectral")
+
+_OWN_METHODS: dict[type, dict[str, Callable[[Any, Request], PValue]]] = {
+    ScoreSum: {"auto": auto.for_scores, "saddlepoint": saddlepoint.pvalue},
+    ScoreContrast: {"auto": auto.for_classes},
+    ScoreQuadratic: {"auto": auto.for_classes},
+    PairSum: {"auto": auto.for_pairs, "spectral": spectral.pvalue},
+    KernelSum: {"auto": auto.for_kernel},
+}
+
+
+def calibrate(evaluation: Evaluation, method: str, request: Request) -> PValue:
+    if isinstance(evaluation, KernelSum) and evaluation.order == 1 and method == "saddlepoint":
+        evaluation = evaluation.projection
+    methods = {"permutation": permutation.pvalue, "normal": normal.pvalue}
+    methods |= _OWN_METHODS[type(evaluation)]
+    if method not in methods:
+        raise ValueError(
+            f"method={method!r} does not apply to this test; choose from {', '.join(methods)}. "
+            "The saddlepoint is for first-order tests of two classes, spectral for dcov and ipcov."
+        )
+    if isinstance(evaluation, ScoreQuadratic):
+        request = replace(request, alternative="greater")
+    if evaluation.sd == 0 and not isinstance(evaluation, KernelSum):
+        used = "permutation" if method == "auto" else method
+        return PValue.of(1.0, used, note="every relabelling gives the same statistic")
+    return methods[method](evaluation, request)

@@ -1,0 +1,33 @@
+"""Relabelling on the landmark rows, where whole relabellings cost too much."""
+
+import math
+
+import numpy as np
+
+from rareindep.calibration.base import Request
+from rareindep.calibration.permutation import Tally
+from rareindep.calibration.spectral import standardised
+from rareindep.statistics.energy import PairSum
+
+_ROUND = 1000
+
+
+def tally(evaluation: PairSum, request: Request, enough: int) -> Tally:
+    """Draw how many cases each landmark's stratum holds, and compare standardised statistics."""
+    landmarks, rng = evaluation.pool.landmarks, request.context.rng
+    entries, weights = standardised(landmarks), landmarks.weights
+    counts, shares = evaluation.counts, weights / evaluation.n
+    scale = math.sqrt(evaluation.contrast_power(2) * 2) / evaluation.n
+    hits = drawn = 0
+    while drawn < request.n_resamples and hits < enough:
+        size = min(_ROUND, request.n_resamples - drawn)
+        left, excess = np.tile(weights, (size, 1)), []
+        for k in range(1, len(counts)):
+            taken = rng.binomial(left, counts[k] / (counts[0] + counts[k:].sum()))
+            left -= taken
+            excess.append(taken - taken.sum(axis=1, keepdims=True) * shares)
+        by_class = np.stack([-sum(excess), *excess])
+        mixed = np.tensordot(evaluation.contrast, by_class, 1)
+        z = -np.einsum("kba,kba->b", by_class @ entries, mixed) / scale
+        hits, drawn = hits + int((z >= evaluation.z).sum()), drawn + size
+    return Tally(hits, drawn, 1)

@@ -1,0 +1,81 @@
+"""Whether the high-dimensional normal limit of theorem 2 applies to given data."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from rareindep.calibration.spectral import spectrum, standardised
+from rareindep.independence import Seed
+from rareindep.inputs import check, check_shape
+from rareindep.pairwise.workers import single_threaded_blas
+from rareindep.procedure import make_context
+from rareindep.statistics import resolve
+from rareindep.statistics.base import Statistic
+from rareindep.statistics.energy import EnergyStatistic
+from rareindep.subsampling import Subsampling
+
+_CONTROLS = 10_000
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Condition 2.6 asks that `ratio`, the sum of the two terms, be near 0.
+
+    `dimension_term`, E G^2 / xi^2, is about one over the effective dimension, and no number of
+    cases lowers it. `moment_term` is E h^4 / (n1 xi^2). `size_at_05` and `size_at_001` estimate
+    how often the normal test rejects a true null at those levels; the limit counts as applying
+    when they are within factors of 1.25 and 2.
+    """
+
+    ratio: float
+    dimension_term: float
+    moment_term: float
+    size_at_05: float
+    size_at_001: float
+    normal_limit_applies: bool
+
+
+def diagnose(
+    x: ArrayLike,
+    y: ArrayLike,
+    statistic: str | Statistic = "dcov",
+    *,
+    control: Hashable | None = None,
+    standardize: bool = False,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    threads: int | None = None,
+) -> Diagnosis:
+    """Estimate condition 2.6 for dcov or ipcov, from the cases and up to 10,000 controls.
+
+    >>> import numpy as np, rareindep as ri
+    >>> x, y = np.random.default_rng(0).normal(size=(2000, 3)), np.arange(2000) < 100
+    >>> ri.diagnose(x, y).normal_limit_applies
+    False
+    """
+    chosen, (context, _) = resolve(statistic), make_context(rng, threads, False)
+    if not isinstance(chosen, EnergyStatistic):
+        raise ValueError(f"Condition 2.6 concerns dcov and ipcov, not {chosen.name}.")
+    data = check(x, y, control, nan_policy)
+    check_shape(chosen, data.x.shape[1], data.classes)
+    subsampling = Subsampling(_CONTROLS / len(data.classes.rows[0]), "fixed")
+    sample = data.sample(subsampling.rows(data.classes, chosen.m0, context.rng), standardize)
+    with single_threaded_blas:
+        evaluation = chosen.pool(sample.x, context).evaluate(sample.classes.rows)
+        if evaluation.sd == 0:
+            raise ValueError("Every relabelling gives the same statistic; does x vary?")
+        landmarks, law = evaluation.pool.landmarks, spectrum(evaluation)
+        entries, weights = standardised(landmarks), landmarks.weights
+        # G(a, b)^2 over pairs of different middle rows: the same row twice would bias it upwards.
+        g = (entries * weights) @ entries
+        g_squared = g**2 - ((entries * weights) ** 2) @ entries**2
+    np.fill_diagonal(g_squared, 0)
+    dimension = max(landmarks.sum_of(g_squared), 0.0)
+    moment = landmarks.sum_of(entries**4) * evaluation.n**2 / min(evaluation.sizes)
+    at_05, at_001 = (math.exp(law.log_tail(-ndtri(level))) for level in (0.05, 0.001))
+    applies = at_05 < 1.25 * 0.05 and at_001 < 2 * 0.001
+    return Diagnosis(dimension + moment, dimension, moment, at_05, at_001, applies)

@@ -1,0 +1,171 @@
+"""The three tests: RIT on all rows, BIT on a subsample of the controls, and the classical one."""
+
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rareindep.inputs import check, check_shape
+from rareindep.procedure import Procedure, make_context
+from rareindep.result import Result
+from rareindep.statistics import resolve
+from rareindep.statistics.base import Statistic
+from rareindep.subsampling import Subsampling
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def rit(
+    x: ArrayLike,
+    y: ArrayLike,
+    statistic: str | Statistic = "dcov",
+    *,
+    method: str = "auto",
+    alternative: str | None = None,
+    n_resamples: int = 9999,
+    control: Hashable | None = None,
+    combine: str | None = None,
+    standardize: bool = False,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Test whether `x` depends on a rare label `y`, by the rescaled independence test.
+
+    T is the mean of a kernel h over all choices of m0 controls and m1 cases. Unlike a
+    correlation, it does not shrink as controls are added.
+
+    Parameters
+    ----------
+    x : array, Series or DataFrame of shape (n,) or (n, p)
+        Never modified. Rows are matched with `y` by position, not by index.
+    y : n labels of any type
+        Three or more different labels give the multi-class test.
+    statistic : name or object
+        "pearson", "kendall" (or "spearman") and "imbalanced_kendall" find a shift in one feature.
+        "dcov" and "ipcov" find any difference in any number of features. `ImbalancedKendall`,
+        `IPCov` and `Kernel` take parameters.
+    method : "auto", "permutation", "normal", "saddlepoint" or "spectral"
+        "auto" takes the cheapest that is accurate for the data. "normal" is the paper's limit,
+        which gives p-values that are too small when cases are few.
+    alternative : "two-sided", "less" or "greater"
+        The cases against the controls. dcov and ipcov have "greater" only.
+    n_resamples : int
+        Relabellings for "permutation". "auto" stops early once a p-value is clearly large, and
+        draws up to 20 times as many where it is small and they are cheap.
+    control : label
+        The default is 0 or False among 0/1 or boolean labels, else the most frequent label.
+    combine : "quadratic" or "sum"
+        How several rare classes enter the p-value. First-order statistics default to the
+        quadratic form, because opposite shifts cancel in the paper's sum.
+    standardize : bool
+        Scale each feature to mean 0 and standard deviation 1 first.
+    nan_policy : "raise" or "omit"
+        "omit" drops rows with a missing value or label.
+    rng : seed or Generator
+    threads : int
+        The default is every core available. The result does not depend on it.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Examples
+    --------
+    >>> import rareindep as ri
+    >>> result = ri.rit([1, 1, 1, 1, 1, 2, 2, 2, 2, 2], [1] * 5 + [0] * 5)
+    >>> result.statistic, result.pvalue == 2 / 252
+    (4.0, True)
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    sections 2.2, 2.3 and 2.6.
+    """
+    context, seed = make_context(rng, threads, progress)
+    procedure = Procedure(
+        resolve(statistic), context, seed, None, method, alternative, n_resamples, combine
+    )
+    return procedure.run(check(x, y, control, nan_policy), standardize)
+
+
+def bit(
+    x: ArrayLike,
+    y: ArrayLike,
+    statistic: str | Statistic = "dcov",
+    *,
+    s: float = 5,
+    sampling: str = "bernoulli",
+    denominator: str = "realized",
+    method: str = "auto",
+    alternative: str | None = None,
+    n_resamples: int = 9999,
+    control: Hashable | None = None,
+    combine: str | None = None,
+    standardize: bool = False,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """The boosted independence test: `rit` on every case and about `s` controls per case.
+
+    The null variance of T grows by 1 + 1/s (its square for dcov and ipcov), while the cost no
+    longer depends on the number of controls (the paper's section 2.4).
+
+    Parameters
+    ----------
+    s : positive number
+        Controls per case of the largest rare class. Where that is all of them, BIT is RIT.
+    sampling : "bernoulli" or "fixed"
+        Keep each control with probability s n1 / n0, or exactly round(s n1) controls.
+    denominator : "realized" or "nominal"
+        Divide by the number of terms drawn, or by the number that s n1 controls would give, as
+        in equation 2.7. The p-value is the same.
+
+    The other parameters are those of `rit`. Standardising uses all rows, before the draw.
+
+    Examples
+    --------
+    >>> import numpy as np, rareindep as ri
+    >>> y = np.arange(100_000) < 50
+    >>> x = np.random.default_rng(0).normal(size=100_000) + y
+    >>> result = ri.bit(x, y, "kendall", s=10, sampling="fixed", rng=1)
+    >>> result.n_controls, result.pvalue < 1e-6
+    (500, True)
+    """
+    context, seed = make_context(rng, threads, progress)
+    subsampling = Subsampling(s, sampling, denominator)
+    procedure = Procedure(
+        resolve(statistic), context, seed, subsampling, method, alternative, n_resamples, combine
+    )
+    return procedure.run(check(x, y, control, nan_policy), standardize)
+
+
+def classical(
+    x: ArrayLike,
+    y: ArrayLike,
+    statistic: str | Statistic = "dcov",
+    *,
+    alternative: str | None = None,
+    control: Hashable | None = None,
+    standardize: bool = False,
+    nan_policy: str = "raise",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """The unscaled correlation of `x` with being a case, and its usual test, for comparison.
+
+    Pearson's r with its t test; Kendall's tau-a with the normal test that allows for ties; the
+    bias-corrected distance or projection correlation with its t test. The options are `rit`'s.
+
+    Examples
+    --------
+    >>> import rareindep as ri
+    >>> round(ri.classical([0, 1, 2, 3], [0, 0, 1, 1], "pearson").statistic, 6)
+    0.894427
+    """
+    context, seed = make_context(None, threads, progress)
+    procedure = Procedure(resolve(statistic), context, seed, alternative=alternative)
+    data = check(x, y, control, nan_policy)
+    check_shape(procedure.statistic, data.x.shape[1], data.classes)
+    return procedure.classical(data.sample(None, standardize))

@@ -1,0 +1,118 @@
+"""From labels of any type to the controls and the rare classes."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rareindep.pairwise.metrics import Indices
+
+MAX_CLASSES = 50
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The rows of each rare class, largest first. Every other row is a control."""
+
+    control: Hashable
+    labels: tuple[Hashable, ...]
+    rows: tuple[Indices, ...]
+    n: int
+
+    @property
+    def n_cases(self) -> int:
+        return sum(len(rows) for rows in self.rows)
+
+    @property
+    def n_controls(self) -> int:
+        return self.n - self.n_cases
+
+    @property
+    def case_rows(self) -> Indices:
+        return self.rows[0] if len(self.rows) == 1 else np.sort(np.concatenate(self.rows))
+
+    def among(self, kept: Indices) -> "Classes":
+        """The classes within these sorted rows, numbered anew."""
+        rows = {}
+        for label, own in zip(self.labels, self.rows, strict=True):
+            at = np.searchsorted(kept, own)
+            at, own = at[at < len(kept)], own[at < len(kept)]
+            rows[label] = at[kept[at] == own]
+        # A class with no row left is no class, unless it is the last.
+        return _largest_first(
+            self.control, {k: r for k, r in rows.items() if len(r)} or rows, len(kept)
+        )
+
+
+def encode(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
+    """A code per row, -1 where the label is missing, and the label of each code."""
+    if isinstance(y, np.ma.MaskedArray):
+        y = y.tolist()
+    if not hasattr(getattr(y, "dtype", None), "categories"):
+        array = np.asarray(y)
+        # NumPy would spell a NaN among words as the word "nan".
+        y = np.asarray(y, object) if array.dtype.kind in "US" and array is not y else array
+        if y.ndim == 2 and y.shape[1] == 1:
+            y = y[:, 0]
+        if y.ndim != 1:
+            raise ValueError(f"y must hold one label per row, but has shape {y.shape}.")
+        if y.dtype.kind == "b":
+            return y, [False, True]
+        if y.dtype.kind in "iuf":
+            ones = y == 1
+            if np.count_nonzero(ones) + np.count_nonzero(y == 0) == len(y):
+                return ones, [0, 1]
+    import pandas as pd
+
+    codes, labels = pd.factorize(y)
+    return codes, [label.item() if isinstance(label, np.generic) else label for label in labels]
+
+
+def choose_control(counts: Mapping[Hashable, int], control: Hashable | None) -> Hashable:
+    """The given label; else 0 or False among 0/1 or boolean labels; else the most frequent."""
+    if len(counts) > MAX_CLASSES:
+        raise ValueError(
+            f"y has {len(counts):,} different labels, more than the limit of {MAX_CLASSES} "
+            "classes. Is it the right column?"
+        )
+    if control is None and set(counts) <= {0, 1}:
+        return next((label for label in counts if label == 0), 0)
+    if control is None:
+        most = [label for label, count in counts.items() if count == max(counts.values())]
+        if len(most) > 1:
+            raise ValueError(
+                f"The labels {most[0]!r} and {most[1]!r} are equally frequent; "
+                "say which marks the controls with control=."
+            )
+        return most[0]
+    if control not in counts:
+        found = ", ".join(map(repr, counts))
+        raise ValueError(f"control={control!r} is not among the labels: {found}.")
+    return next(label for label in counts if label == control)
+
+
+def find_classes(codes: NDArray[Any], labels: list[Hashable], control: Hashable | None) -> Classes:
+    if codes.dtype == bool:
+        ones = int(np.count_nonzero(codes))
+        tallies = [len(codes) - ones, ones]
+    else:
+        tallies = np.bincount(codes, minlength=len(labels)).tolist()
+    control = choose_control({k: n for k, n in zip(labels, tallies, strict=True) if n}, control)
+    rare = {
+        label: np.flatnonzero(codes == codes.dtype.type(code))
+        for code, label in enumerate(labels)
+        if tallies[code] and label != control
+    }
+    if not rare:
+        raise ValueError(
+            f"There are no cases: all {len(codes):,} rows are controls (label {control!r}). "
+            "A test needs at least 1 case, and at least 2 for dcov and ipcov."
+        )
+    return _largest_first(control, rare, len(codes))
+
+
+def _largest_first(control: Hashable, rare: Mapping[Hashable, Indices], n: int) -> Classes:
+    labels = sorted(rare, key=lambda label: (-len(rare[label]), *rare[label][:1]))
+    return Classes(control, tuple(labels), tuple(rare[label] for label in labels), n)

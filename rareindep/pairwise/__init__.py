@@ -1,0 +1,1 @@
+"""Sums of distances and angles over all pairs of rows, in O(n p) memory."""

@@ -1,0 +1,61 @@
+"""Compile a kernel on first use, with a disk cache that is safe to share."""
+
+import functools
+import hashlib
+import inspect
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+# No "nnan" or "ninf": reordering sums is enough to vectorise them.
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+_lock = threading.Lock()
+
+
+def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+    """Return `function` compiled for one signature, in which `const` marks a read-only array."""
+    with _lock:
+        return _compile(function, signature)
+
+
+@functools.cache
+def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+    import numba
+
+    names = vars(numba.types) | {"const": lambda array: array.copy(readonly=True)}
+    types = eval(signature, {}, names)  # as Numba reads signatures; never a user's text
+    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    try:
+        folder = _cache_folder(function, signature, previous)
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+            return numba.njit(types, cache=True, **OPTIONS)(function)
+    except Exception:  # a read-only, full or damaged cache only costs a compilation
+        pass
+    finally:
+        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    return numba.njit(types, **OPTIONS)(function)
+
+
+def _cache_folder(function: Callable[..., Any], signature: str, root: str) -> Path:
+    """One folder per source, signature and processor.
+
+    Numba numbers the entries of a folder without a lock, so two jobs that compile different
+    things at once can leave an index that points to the other's code.
+    """
+    import numba
+    from llvmlite import binding
+    from numba.core.codegen import get_host_cpu_features
+
+    source = inspect.getsource(sys.modules[function.__module__])
+    machine = binding.get_host_cpu_name(), get_host_cpu_features(), os.getenv("NUMBA_CPU_NAME")
+    key = repr((source, function.__name__, signature, machine, numba.__version__))
+    base = Path(root) if root else platformdirs.user_cache_path("rareindep")
+    return base / hashlib.sha256(key.encode()).hexdigest()[:16]

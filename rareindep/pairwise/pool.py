@@ -1,0 +1,189 @@
+"""Pooled rows with their label-free sums, from which any labelling's sums follow cheaply."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from rareindep.pairwise.jit import compiled
+from rareindep.pairwise.metrics import Angle, Distance, Floats, Indices, Metric
+from rareindep.pairwise.repeats import find_repeats
+from rareindep.pairwise.tiles import MAX_DIRECT_FEATURES, Reading, Sums, Tiles
+from rareindep.pairwise.workers import Workers
+
+_MAX_STORED_ROWS = 2048  # 32 MB of stored pairs
+_MAX_DIRECT_SUBSET = 1024
+_MAX_DIRECT_WORK = 2**20
+
+
+def pair_seconds(p: int, is_angle: bool) -> float:
+    """Roughly one core's time for a pair, to choose between methods without timing them."""
+    return 1e-9 * (0.9 + 1.1 * is_angle + 0.045 * p)
+
+
+class Pool(ABC):
+    """Rows at positions 0 to n - 1, which need not be their order in the data."""
+
+    row_sums: Floats
+    squares: float
+    n: int
+    pass_seconds: float = 0.0  # roughly one core's time for the row sums, if still to be spent
+
+    @functools.cached_property
+    def total(self) -> float:
+        return float(self.row_sums.sum())
+
+    def part(self, part: int, parts: int) -> Sums:
+        """One job's share of the pass. The parts add up to the `sums` of `make_pool`."""
+        return Sums(np.zeros(0), 0.0)
+
+    @abstractmethod
+    def positions(self, rows: Indices) -> Indices:
+        """Positions that hold the same values as these rows of the data."""
+
+    @abstractmethod
+    def ranked(self, ranks: Indices) -> Indices:
+        """The positions at these ranks of an order that has the outliers at its ends."""
+
+    @abstractmethod
+    def matrix(self, positions: Indices) -> Floats:
+        """All pairs' values among a few positions."""
+
+    @abstractmethod
+    def within(self, subsets: Indices) -> Floats:
+        """The sum over ordered pairs within each row of `subsets`."""
+
+    @abstractmethod
+    def within_seconds(self, size: int) -> float:
+        """Roughly one core's time for one of many subsets of this size."""
+
+
+class LinePool(Pool):
+    """Distances on one feature, by sorting: O(n log n)."""
+
+    def __init__(self, values: Floats) -> None:
+        from rareindep.pairwise import kernels
+
+        self.n, self._values, self._ordered = len(values), values, np.sort(values)
+        self.row_sums = np.empty(len(values))
+        self.squares = compiled(kernels.line_sums, kernels.LINE)(self._ordered, self.row_sums)
+
+    def positions(self, rows: Indices) -> Indices:
+        return np.searchsorted(self._ordered, np.sort(self._values[rows]))
+
+    def ranked(self, ranks: Indices) -> Indices:
+        return ranks
+
+    def matrix(self, positions: Indices) -> Floats:
+        values = self._ordered[positions]
+        return np.abs(values[:, None] - values)
+
+    def within(self, subsets: Indices) -> Floats:
+        gaps = np.diff(np.sort(self._ordered[subsets], axis=1), axis=1)
+        below = np.arange(1.0, subsets.shape[1])
+        return 2 * (gaps * (below * below[::-1])).sum(axis=1)
+
+    def within_seconds(self, size: int) -> float:
+        return 2e-8 * size
+
+
+class TiledPool(Pool):
+    """Any metric, over the distinct rows: O(n^2 p)."""
+
+    def __init__(
+        self, x: Floats, metric: Metric, workers: Workers, sums: Sums | None = None
+    ) -> None:
+        repeats = find_repeats(x)
+        self._inverse = repeats.inverse if repeats else np.arange(len(x))
+        self._counts = repeats.counts if repeats else None
+        self._points = metric.points(repeats.distinct if repeats else x)
+        self._is_angle, self._workers = metric.is_angle, workers
+        self.n, self._known = len(x), sums
+        if sums is None:
+            rows, p = self._points.shape
+            self.pass_seconds = rows**2 / 2 * pair_seconds(p, self._is_angle)
+
+    def part(self, part: int, parts: int) -> Sums:
+        return self._tiles(self._points, self._counts).sums(self._workers, part, parts)[0]
+
+    @functools.cached_property
+    def _sums(self) -> Sums:
+        return self._known or self.part(0, 1)
+
+    @functools.cached_property
+    def row_sums(self) -> Floats:  # type: ignore[override]
+        return self._sums.rows[self._inverse]
+
+    @functools.cached_property
+    def squares(self) -> float:  # type: ignore[override]
+        return self._sums.squares
+
+    def positions(self, rows: Indices) -> Indices:
+        return rows
+
+    def ranked(self, ranks: Indices) -> Indices:
+        return np.argsort(self.row_sums)[ranks]
+
+    def matrix(self, positions: Indices) -> Floats:
+        return self._tiles(self._points[self._inverse[positions]]).matrix()
+
+    def within(self, subsets: Indices) -> Floats:
+        from rareindep.pairwise import kernels
+
+        rows = np.ascontiguousarray(self._inverse[subsets])
+        size, p = rows.shape[1], self._points.shape[1]
+        if len(rows) == 1:
+            return np.array([self._tiled_within(rows[0], self._workers.threads)])
+        if self._stores_pairs:
+            return 2 * compiled(kernels.lookup_sums, kernels.LOOKUP)(self._stored, rows)
+        if size > _MAX_DIRECT_SUBSET or (p > 32 and size * size * p > _MAX_DIRECT_WORK):
+            return np.array([self._tiled_within(subset, 1) for subset in rows])
+        direct = compiled(kernels.subset_sums, kernels.SUBSETS)
+        return 2 * direct(self._points, self._is_angle, rows)
+
+    def within_seconds(self, size: int) -> float:
+        pairs, p = size * (size - 1) / 2, self._points.shape[1]
+        if self._stores_pairs:
+            return 1e-9 * pairs
+        return pairs * pair_seconds(2 * p, self._is_angle) + 1e-9 * size * (50 + 3 * p)
+
+    @property
+    def _stores_pairs(self) -> bool:
+        rows, p = self._points.shape
+        return rows <= _MAX_STORED_ROWS and p > MAX_DIRECT_FEATURES
+
+    @functools.cached_property
+    def _stored(self) -> Floats:
+        return self._tiles(self._points).matrix()
+
+    def _tiled_within(self, rows: Indices, threads: int) -> float:
+        distinct, counts = np.unique(rows, return_counts=True)
+        sums = self._tiles(self._points[distinct], counts).sums(Workers(threads))[0]
+        return float((sums.rows * counts).sum())
+
+    def _tiles(self, points: Floats, counts: Indices | None = None) -> Tiles:
+        return Tiles([Reading(points, self._is_angle)], counts)
+
+
+def make_pool(x: Floats, metric: Metric, workers: Workers, sums: Sums | None = None) -> Pool:
+    if x.shape[1] == 1 and not metric.is_angle:
+        return LinePool(x[:, 0])
+    return TiledPool(x, metric, workers, sums)
+
+
+def shared_pools(
+    x: Floats, metrics: Sequence[Metric], workers: Workers, dtype: type[np.floating]
+) -> list[Pool]:
+    """Pools for several metrics from one set of inner products.
+
+    For rows near the origin only: far from it, the difference of two radii loses its digits.
+    """
+    if find_repeats(x):
+        return [make_pool(x, metric, workers) for metric in metrics]
+    angles = [metric for metric in metrics if isinstance(metric, Angle)]
+    readings = [Reading(Distance().points(x), False)]
+    readings += [Reading(angle.points(x), True, angle.radii(x)) for angle in angles]
+    sums = Tiles(readings, dtype=dtype).sums(workers)
+    by_metric = dict(zip([Distance(), *angles], sums, strict=True))
+    return [TiledPool(x, metric, workers, by_metric[metric]) for metric in metrics]

@@ -1,0 +1,129 @@
+"""The pass over the upper triangle, tile by tile: by inner products or by direct differences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rareindep.pairwise.jit import compiled
+from rareindep.pairwise.metrics import Floats
+from rareindep.pairwise.workers import Workers
+
+MAX_DIRECT_FEATURES = 8
+_CENTRE_ROWS = 31
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Each row's sum, and the sum of squares over ordered pairs. Parts of a pass add up."""
+
+    rows: Floats
+    squares: float
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(self.rows + other.rows, self.squares + other.squares)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One dissimilarity to read off a pass.
+
+    `points` are what doubtful pairs are recomputed from. With `radii`, angles come from the
+    distances of a pass over the raw rows, by the law of cosines.
+    """
+
+    points: Floats
+    is_angle: bool
+    radii: Floats | None = None
+
+
+class Tiles:
+    def __init__(
+        self,
+        readings: Sequence[Reading],
+        counts: NDArray[np.intp] | None = None,
+        dtype: type[np.floating] = np.float64,
+    ) -> None:
+        from rareindep.pairwise import kernels
+
+        points = readings[0].points
+        self.n, p = points.shape
+        self._readings, self._dtype = readings, dtype
+        self._add_tile = compiled(kernels.add_tile, kernels.TILE.format(np.dtype(dtype).name))
+        self._from_products = p > MAX_DIRECT_FEATURES
+        norms: NDArray[np.floating] | float = 0.0
+        if self._from_products:
+            # Unlike the mean, a median stays among the rows when some are far out.
+            sample = np.sort(points[:: -(-self.n // _CENTRE_ROWS)], axis=0)
+            self._operand = np.empty(points.shape, dtype)
+            np.subtract(points, sample[len(sample) // 2], out=self._operand, casting="same_kind")
+            norms = np.einsum("ij,ij->i", self._operand, self._operand)
+            # Small tiles stay in cache; with many features the product's packing matters more.
+            self._height, self._width = (256, 256) if p <= 256 else (1024, 1024)
+            self._width *= 8 // np.dtype(dtype).itemsize
+        else:
+            self._operand = np.ascontiguousarray(points.T, dtype)
+            self._height, self._width = 1024, 384
+        self._facts = []
+        for reading in readings:
+            facts = np.ones((4, self.n), dtype)
+            facts[0] = norms
+            if counts is not None:
+                facts[1] = counts
+            if reading.radii is not None:
+                facts[2], facts[3] = reading.radii, 1 / reading.radii
+            self._facts.append(facts)
+
+    def sums(self, workers: Workers, part: int = 0, parts: int = 1) -> list[Sums]:
+        """The sums of each reading, over this part's share of the strips of tiles."""
+        tops = range(0, self.n, self._height)[part::parts]
+        totals = [Sums(np.zeros(self.n), 0.0) for _ in self._readings]
+        with workers.bar("Pairs", sum(self.n - top for top in tops)) as advance:
+            for strip, top in zip(workers.map(self._strip, tops), tops, strict=True):
+                totals = [total + sums for total, sums in zip(totals, strip, strict=True)]
+                advance(self.n - top)
+        return totals
+
+    def matrix(self) -> Floats:
+        """All pairs' values, for a few rows only."""
+        upper = np.zeros((self.n, self.n))
+        source = self._operand @ self._operand.T if self._from_products else self._operand
+        self._add(0, source, (0, self.n, 0, self.n), np.zeros(self.n), upper)
+        return upper + upper.T
+
+    def _strip(self, top: int) -> list[Sums]:
+        bottom = min(top + self._height, self.n)
+        row_sums = np.zeros((len(self._readings), self.n))
+        squares = np.zeros(len(self._readings))
+        buffer = np.empty(self._height * self._width if self._from_products else 0, self._dtype)
+        scratch = np.empty((1, self._width), self._dtype)
+        rows, source = self._operand[top:bottom], self._operand
+        for left in range(top, self.n, self._width):
+            right = min(left + self._width, self.n)
+            if self._from_products:
+                source = buffer[: (bottom - top) * (right - left)].reshape(bottom - top, -1)
+                np.matmul(rows, self._operand[left:right].T, out=source)
+            for k, sums in enumerate(row_sums):
+                squares[k] += self._add(k, source, (top, bottom, left, right), sums, scratch)
+        return [Sums(sums, 2 * float(total)) for sums, total in zip(row_sums, squares, strict=True)]
+
+    def _add(
+        self,
+        k: int,
+        source: NDArray[np.floating],
+        bounds: tuple[int, int, int, int],
+        row_sums: Floats,
+        values: NDArray[np.floating],
+    ) -> float:
+        reading = self._readings[k]
+        return self._add_tile(
+            source,
+            self._from_products,
+            self._facts[k],
+            reading.points,
+            reading.is_angle,
+            bounds,
+            row_sums,
+            values,
+        )

@@ -1,0 +1,183 @@
+"""One test from checked rows to a result. Every way into the library ends here."""
+
+import math
+import secrets
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rareindep.adjusting import adjust_pvalues
+from rareindep.calibration import METHODS, calibrate, normal
+from rareindep.calibration.base import ALTERNATIVES, PValue, Request
+from rareindep.inputs import Checked, Sample, check_choice, check_count, check_shape
+from rareindep.labels import Classes
+from rareindep.limits import check_duration
+from rareindep.pairwise.workers import Workers, available_threads, single_threaded_blas
+from rareindep.result import ClassResult, Result
+from rareindep.statistics.base import Context, Evaluation, Statistic
+from rareindep.statistics.scores import ScoreContrast, ScoreQuadratic
+from rareindep.statistics.subsets import complement
+from rareindep.subsampling import Subsampling
+
+
+def make_context(rng: Any, threads: int | None, progress: bool) -> tuple[Context, int | None]:
+    """The context, and the seed that repeats it: a fresh one if `rng` is None."""
+    threads = available_threads() if threads is None else check_count("threads", threads)
+    rng = secrets.randbits(32) if rng is None else rng
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None
+    seed = int(rng) if isinstance(rng, int | np.integer) else None
+    return Context(Workers(threads, progress), generator), seed
+
+
+@dataclass(frozen=True)
+class Procedure:
+    statistic: Statistic
+    context: Context
+    seed: int | None = None
+    subsampling: Subsampling | None = None
+    method: str = "auto"
+    alternative: str | None = None
+    n_resamples: int = 9999
+    combine: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        object.__setattr__(self, "n_resamples", check_count("n_resamples", self.n_resamples))
+        if self.combine is not None:
+            check_choice("combine", self.combine, ("quadratic", "sum"))
+        if self.alternative is not None:
+            check_choice("alternative", self.alternative, ALTERNATIVES)
+        if self.statistic.order == 2:
+            self.tail(2)
+            if self.method == "saddlepoint" or self.combine == "quadratic":
+                option = "saddlepoint" if self.method == "saddlepoint" else "quadratic"
+                raise ValueError(
+                    f"{option!r} is for first-order statistics, and {self.statistic.name} is of "
+                    "second order."
+                )
+
+    def tail(self, order: int) -> str:
+        if order == 1:
+            return self.alternative or "two-sided"
+        if self.alternative not in (None, "greater"):
+            raise ValueError(
+                f"{self.statistic.name} is of second order and only grows under dependence: "
+                f'alternative must be "greater", not {self.alternative!r}.'
+            )
+        return "greater"
+
+    def run(self, data: Checked, standardize: bool) -> Result:
+        check_shape(self.statistic, data.x.shape[1], data.classes)
+        rows = None
+        if self.subsampling:
+            rows = self.subsampling.rows(data.classes, self.statistic.m0, self.context.rng)
+        return self.test(data.sample(rows, standardize), data.classes.n_controls)
+
+    def test(self, sample: Sample, all_controls: int) -> Result:
+        """Test a sample that holds every case and what was drawn of `all_controls` controls."""
+        classes, factor = sample.classes, 1.0
+        if self.subsampling:
+            sizes = all_controls, len(classes.rows[0]), classes.n_controls
+            factor = self.subsampling.factor(*sizes, self.statistic.m0)
+        with single_threaded_blas:
+            evaluation = self._evaluate(sample)
+            several = len(classes.rows) > 1
+            result = (self._several if several else self._single)(evaluation, sample)
+        scaled = tuple(replace(row, statistic=row.statistic * factor) for row in result.classes)
+        return replace(result, statistic=result.statistic * factor, classes=scaled)
+
+    def classical(self, sample: Sample) -> Result:
+        if len(sample.classes.rows) > 1 or sample.classes.n < 3:
+            raise ValueError("The classical tests need exactly two classes and at least 3 rows.")
+        with single_threaded_blas:
+            evaluation = self._evaluate(sample)
+            correlation, pvalue = self.classical_pvalue(evaluation)
+        result = self._result(evaluation, pvalue, sample)
+        return replace(result, statistic=correlation, test="classical")
+
+    def pvalue(self, evaluation: Evaluation) -> PValue:
+        request = Request(self.tail(evaluation.order), self.n_resamples, self.context)
+        return calibrate(evaluation, self.method, request)
+
+    def classical_pvalue(self, evaluation: Evaluation) -> tuple[float, PValue]:
+        correlation, degrees = self.statistic.classical(evaluation)
+        if degrees == math.inf or evaluation.sd == 0:
+            return correlation, replace(self, method="normal").pvalue(evaluation)
+        tail = self.tail(evaluation.order)
+        return correlation, normal.correlation_pvalue(correlation, degrees, tail)
+
+    def _evaluate(self, sample: Sample) -> Evaluation:
+        pooled = self.statistic.pool(sample.x, self.context)
+        passes = 1 if len(sample.classes.rows) == 1 else 1 + len(sample.classes.rows)
+        check_duration(passes * pooled.pass_seconds / self.context.workers.threads, sample.classes)
+        return pooled.evaluate(sample.classes.rows)
+
+    def _single(self, evaluation: Evaluation, sample: Sample) -> Result:
+        return self._result(evaluation, self.pvalue(evaluation), sample)
+
+    def _several(self, evaluation: Evaluation, sample: Sample) -> Result:
+        combine = self.combine or ("quadratic" if evaluation.order == 1 else "sum")
+        tail = self.tail(evaluation.order)
+        if combine == "quadratic":
+            if tail != "two-sided":
+                raise ValueError('A one-sided test of several classes needs combine="sum".')
+            assert isinstance(evaluation, ScoreContrast)
+            evaluation = ScoreQuadratic(evaluation.scores, evaluation.class_scores)
+        request = Request(tail, self.n_resamples, self.context)
+        pvalue = calibrate(evaluation, self.method, request)
+        own = [self._one_class(sample, k) for k in range(len(sample.classes.rows))]
+        holm = adjust_pvalues(np.array([p.value for _, p in own]), "holm")
+        rows = tuple(
+            ClassResult(label, len(members), value, p.value, float(adjusted), p.method)
+            for label, members, (value, p), adjusted in zip(
+                sample.classes.labels, sample.classes.rows, own, holm, strict=True
+            )
+        )
+        if self.method == "auto" and combine == "quadratic" and pvalue.resamples:
+            # Below the floor of the relabellings, Bonferroni's bound over the classes takes over.
+            best = min((p for _, p in own), key=lambda p: p.log)
+            floor, bound = 1 / (pvalue.resamples + 1), best.log + math.log(len(own))
+            if pvalue.value <= floor and bound < pvalue.log:
+                pvalue = PValue.of_log(bound, best.method, "Bonferroni's bound over the classes")
+        total = sum(row.statistic for row in rows)
+        result = self._result(evaluation, pvalue, sample, tail)
+        return replace(result, statistic=total, combine=combine, classes=rows)
+
+    def _one_class(self, sample: Sample, k: int) -> tuple[float, PValue]:
+        """Without the other rare classes, whose departures must not affect this one's p-value."""
+        classes = sample.classes
+        kept = complement(classes.n, np.concatenate(classes.rows[:k] + classes.rows[k + 1 :]))
+        pooled = self.statistic.pool(sample.x[kept], replace(self.context, sums=None))
+        evaluation = pooled.evaluate([np.searchsorted(kept, classes.rows[k])])
+        return evaluation.value, self.pvalue(evaluation)
+
+    def _result(
+        self, evaluation: Evaluation, pvalue: PValue, sample: Sample, tail: str | None = None
+    ) -> Result:
+        classes: Classes = sample.classes
+        z = evaluation.z
+        untouched = np.random.default_rng(self.seed).bit_generator.state
+        was_random = self.context.rng.bit_generator.state != untouched
+        return Result(
+            statistic=evaluation.value,
+            pvalue=pvalue.value,
+            log_pvalue=pvalue.log,
+            method=pvalue.method,
+            n_cases=classes.n_cases,
+            n_controls=classes.n_controls,
+            test="BIT" if self.subsampling else "RIT",
+            name=self.statistic.describe(),
+            alternative=tail or self.tail(evaluation.order),
+            z=z,
+            control=classes.control,
+            n_resamples=pvalue.resamples,
+            seed=self.seed if self.seed is not None and was_random else None,
+            standardized=sample.standardized,
+            n_omitted=sample.n_omitted,
+            notes=evaluation.notes + ((pvalue.note,) if pvalue.note else ()),
+            **(vars(self.subsampling) if self.subsampling else {}),
+        )

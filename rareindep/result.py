@@ -1,0 +1,90 @@
+"""What a test returns."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class ClassResult:
+    """One rare class against the controls. `adjusted_pvalue` is Holm's, over the classes."""
+
+    label: Hashable
+    n_cases: int
+    statistic: float
+    pvalue: float
+    adjusted_pvalue: float
+    method: str
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The outcome of `rit`, `bit` or `classical`.
+
+    Attributes
+    ----------
+    statistic : T, or the unscaled correlation for `classical`.
+    pvalue : In (0, 1]. It stops at 2.2e-308, below which `log_pvalue` (natural) goes on.
+    method : How the p-value was found; never "auto".
+    n_cases, n_controls : The rows used.
+    test, name, alternative : "RIT", "BIT" or "classical"; the statistic; the tail or tails.
+    z : The statistic's distance from its null mean, in null standard deviations.
+    control : The controls' label.
+    s, sampling, denominator : BIT's settings.
+    combine, classes : With several rare classes, how they were combined, and each one's own test.
+    n_resamples : The relabellings made, if any.
+    seed : Pass it as `rng` to repeat the test. None for a Generator, or if nothing was random.
+    standardized, n_omitted : Whether x was standardised, and the rows dropped as missing.
+    notes : Where the statistic or the p-value is exact, approximate or a bound.
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    method: str
+    n_cases: int
+    n_controls: int
+    test: str
+    name: str
+    alternative: str
+    z: float
+    control: Hashable = field(compare=False)
+    s: float | None = None
+    sampling: str | None = None
+    denominator: str | None = None
+    combine: str | None = None
+    classes: tuple[ClassResult, ...] = ()
+    n_resamples: int | None = None
+    seed: int | None = None
+    standardized: bool = False
+    n_omitted: int = 0
+    notes: tuple[str, ...] = ()
+
+    def table(self) -> "pd.DataFrame":
+        """A row per rare class, where there are several."""
+        import pandas as pd
+
+        columns = list(ClassResult.__annotations__)
+        return pd.DataFrame([asdict(row) for row in self.classes], columns=columns)
+
+    def __repr__(self) -> str:
+        shown = [f"{self.test} {self.name}", f"statistic={self.statistic:.6g}"]
+        shown.append(f"pvalue={format_pvalue(self.log_pvalue)}")
+        always = ["method", "alternative", "n_cases", "n_controls"]
+        if_set = ["s", "combine", "n_resamples", "n_omitted", "notes"]
+        names = always + [name for name in if_set if getattr(self, name)]
+        shown += [f"{name}={getattr(self, name)!r}" for name in names]
+        shown += [f"seed={self.seed}"] * (self.seed is not None)
+        return f"Result({', '.join(shown)})"
+
+
+def format_pvalue(log_pvalue: float) -> str:
+    """Three digits, also where the p-value itself underflows."""
+    if log_pvalue > -700:
+        return f"{math.exp(log_pvalue):.3g}"
+    exponent, fraction = divmod(log_pvalue / math.log(10), 1)
+    return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"

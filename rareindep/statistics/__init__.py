@@ -1,0 +1,31 @@
+"""One module per statistic, and the table of their names."""
+
+import difflib
+
+from rareindep.statistics.base import Statistic
+from rareindep.statistics.dcov import DCov
+from rareindep.statistics.imbalanced_kendall import ImbalancedKendall
+from rareindep.statistics.ipcov import IPCov
+from rareindep.statistics.kendall import Kendall
+from rareindep.statistics.pearson import Pearson
+
+STATISTICS: dict[str, Statistic] = {
+    "pearson": Pearson(),
+    "kendall": Kendall(),
+    "spearman": Kendall(),
+    "imbalanced_kendall": ImbalancedKendall(),
+    "dcov": DCov(),
+    "ipcov": IPCov(),
+}
+
+
+def resolve(statistic: str | Statistic) -> Statistic:
+    if isinstance(statistic, Statistic):
+        return statistic
+    name = str(statistic).lower()
+    if name in STATISTICS:
+        return STATISTICS[name]
+    guess = "".join(f" Did you mean {n!r}?" for n in difflib.get_close_matches(name, STATISTICS, 1))
+    raise ValueError(
+        f"Unknown statistic {statistic!r}; choose from {', '.join(STATISTICS)}.{guess}"
+    )

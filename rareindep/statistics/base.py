@@ -1,0 +1,116 @@
+"""What a statistic provides, and what it hands to the calibration."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.pairwise.tiles import Sums
+from rareindep.pairwise.workers import Workers
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a computation may draw on. `sums` is a pass over the pairs made by other jobs."""
+
+    workers: Workers = field(default_factory=Workers)
+    rng: np.random.Generator = field(default_factory=np.random.default_rng)
+    sums: Sums | None = None
+
+
+@dataclass(frozen=True)
+class Projections:
+    """Null variances xi_{a,b} of a kernel's projections on a controls and b cases."""
+
+    xi01: float = 0.0
+    xi10: float = 0.0
+    xi02: float = 0.0
+    xi11: float = 0.0
+    xi20: float = 0.0
+    mean: float = 0.0  # the kernel's own, which the paper takes to be 0
+
+    def variance(self, order: int, m0: int, m1: int, n0: float, n1: float) -> float:
+        """The asymptotic variance of T by theorem 3, and by theorem 1 where n0 is infinite."""
+        if order == 1:
+            return m1**2 * self.xi01 / n1 + m0**2 * self.xi10 / n0
+        return (
+            (m1 * (m1 - 1) / n1) ** 2 * self.xi02 / 2
+            + (m0 * m1) ** 2 * self.xi11 / (n0 * n1)
+            + (m0 * (m0 - 1) / n0) ** 2 * self.xi20 / 2
+        )
+
+
+class Evaluation(ABC):
+    """A statistic on labelled rows, and how it varies when the labels are shuffled.
+
+    `observed` is the quantity tested, on a scale of the evaluation's choosing on which its mean
+    over relabellings is 0 and its standard deviation `sd`. `value` is the T that is reported.
+    """
+
+    value: float
+    observed: float
+    sd: float
+    n: int
+    sizes: tuple[int, ...]
+    order: int
+    relabel_seconds: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def z(self) -> float:
+        return self.observed / self.sd if self.sd > 0 else 0.0
+
+    @abstractmethod
+    def relabelled(self, draws: Indices) -> tuple[Floats, Floats | float]:
+        """`observed` for each row of positions, class after class, and the slack for a tie."""
+
+
+class Pooled(ABC):
+    """The work that does not depend on the labels."""
+
+    pass_seconds: float = 0.0
+
+    @abstractmethod
+    def evaluate(self, classes: Sequence[Indices]) -> Evaluation:
+        """Evaluate with these rows in the rare classes and all others as controls."""
+
+
+class Statistic(ABC):
+    """A kernel of `m0` controls and `m1` cases. `symbol` is its subscript in LaTeX."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    symbol: ClassVar[str]
+    single_feature: ClassVar[bool] = False
+    order: int | None
+    m0: int
+    m1: int
+
+    def describe(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def pool(self, x: Floats, context: Context) -> Pooled: ...
+
+    @abstractmethod
+    def projections(self, x: Floats, context: Context) -> Projections:
+        """Estimate the xi from rows of one distribution."""
+
+    def classical(self, evaluation: Evaluation) -> tuple[float, float]:
+        """The unscaled correlation, and the degrees of freedom of its t test (inf: normal)."""
+        raise ValueError(f"{self.name} has no classical counterpart.")
+
+
+def correlation_from_z(z: float, degrees: float) -> tuple[float, float]:
+    """A correlation's permutation variance is 1 / (degrees + 1), so its z gives it back."""
+    return max(-1.0, min(1.0, z / math.sqrt(degrees + 1))), degrees
+
+
+def power_of_two_scale(largest: Floats | float) -> Floats:
+    """An exact divisor that keeps fourth powers in range: 1 for all ordinary data."""
+    exponent = np.frexp(largest)[1]
+    return np.where(np.abs(exponent) > 100, np.ldexp(1.0, exponent - 1), 1.0)

@@ -1,0 +1,16 @@
+"""T_dcov: the rescaled distance covariance."""
+
+from rareindep.pairwise.metrics import Distance, Floats, Metric
+from rareindep.statistics.base import Context, power_of_two_scale
+from rareindep.statistics.energy import EnergyPool, EnergyStatistic
+
+
+class DCov(EnergyStatistic):
+    name, title, symbol = "dcov", "Distance covariance", r"\mathrm{dcov}"
+
+    def metric(self, x: Floats) -> Metric:
+        return Distance()
+
+    def pool(self, x: Floats, context: Context) -> EnergyPool:
+        unit = float(power_of_two_scale(max(-x.min(), x.max())))
+        return EnergyPool(super().pool(x if unit == 1 else x / unit, context).pairs, unit)

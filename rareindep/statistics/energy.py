@@ -1,0 +1,124 @@
+"""Second-order statistics: twice the unbiased energy statistic of a dissimilarity."""
+
+import functools
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from rareindep.pairwise.landmarks import Landmarks, choose_landmarks
+from rareindep.pairwise.metrics import Floats, Indices, Metric
+from rareindep.pairwise.pool import Pool, make_pool
+from rareindep.statistics.base import (
+    Context,
+    Evaluation,
+    Pooled,
+    Projections,
+    Statistic,
+    correlation_from_z,
+)
+from rareindep.statistics.subsets import complement, split_by_class
+
+_ROUNDING = 2.0**-40  # of a sum of pairs, relative to its size
+_CANCELLED = 1e-11  # centred squares below this share of the plain ones have few digits left
+
+
+class EnergyPool(Pooled):
+    """A pool of rows whose dissimilarities are in multiples of `unit`."""
+
+    def __init__(self, pairs: Pool, unit: float = 1.0) -> None:
+        self.pairs, self.unit, self.pass_seconds = pairs, unit, pairs.pass_seconds
+
+    @functools.cached_property
+    def landmarks(self) -> Landmarks:
+        return choose_landmarks(self.pairs)
+
+    @functools.cached_property
+    def centred_squares(self) -> float:
+        """The sum of squares of the U-centred matrix."""
+        pairs, n = self.pairs, self.pairs.n
+        rows = float(np.einsum("i,i->", pairs.row_sums, pairs.row_sums))
+        centred = pairs.squares - 2 * rows / (n - 2) + pairs.total**2 / ((n - 1) * (n - 2))
+        if centred > _CANCELLED * pairs.squares:
+            return centred
+        # A lone far outlier fills the plain squares and drops out of the centred ones.
+        entries = self.landmarks.centred
+        if np.abs(entries).max() <= 2.0**-48 * self.landmarks.largest_value:
+            return 0.0
+        return self.landmarks.sum_of(entries**2)
+
+    def evaluate(self, classes: Sequence[Indices]) -> "PairSum":
+        if len(classes) == 1 and 2 * len(classes[0]) > self.pairs.n:
+            # T is symmetric, and the sum found by subtraction should be the larger class's.
+            classes = [complement(self.pairs.n, classes[0])]
+        return PairSum(self, [self.pairs.positions(rows) for rows in classes])
+
+
+class PairSum(Evaluation):
+    """T as the sum over ordered pairs of `contrast[class of i, class of j]` times d(i, j).
+
+    Class 0 is the controls. The pool's row sums supply every term that involves a control, so a
+    labelling costs only the pairs within the rare classes.
+    """
+
+    order = 2
+
+    def __init__(self, pool: EnergyPool, classes: Sequence[Indices]) -> None:
+        self.pool, self.n = pool, pool.pairs.n
+        self.sizes = tuple(len(own) for own in classes)
+        self.counts = counts = np.array([self.n - sum(self.sizes), *self.sizes], float)
+        self.contrast = np.diag(-2 / (counts * (counts - 1)))
+        self.contrast[0, 0] *= len(classes)
+        self.contrast[0, 1:] = self.contrast[1:, 0] = 2 / (counts[0] * counts[1:])
+        observed, size = self._sums(np.concatenate(classes)[None])
+        self.observed, self._size = float(observed[0]), float(size[0])
+        self.value = self.observed * pool.unit
+        squares = pool.centred_squares * self.contrast_power(2)
+        self.sd = math.sqrt(2 * squares / (self.n * (self.n - 3)))
+        passes = 1 if len(classes) == 1 else 2
+        self.relabel_seconds = passes * pool.pairs.within_seconds(sum(self.sizes))
+
+    def contrast_power(self, power: int) -> float:
+        """The sum of a power of the contrast over all ordered pairs of rows."""
+        pairs = np.outer(self.counts, self.counts) - np.diag(self.counts)
+        return float((pairs * self.contrast**power).sum())
+
+    def relabelled(self, draws: Indices) -> tuple[Floats, Floats]:
+        values, size = self._sums(draws)
+        return values, _ROUNDING * np.maximum(size, self._size)
+
+    def _sums(self, draws: Indices) -> tuple[Floats, Floats]:
+        pairs, c = self.pool.pairs, self.contrast
+        parts = split_by_class(draws, self.sizes)
+        weight = c[1:, 1:] - c[1:, :1] - c[:1, 1:] + c[0, 0]
+        within = [pairs.within(part) for part in parts]
+        terms = [np.full(len(draws), c[0, 0] * pairs.total)]
+        for k, part in enumerate(parts):
+            terms.append(2 * (c[0, k + 1] - c[0, 0]) * pairs.row_sums[part].sum(axis=1))
+            terms.append(weight[k, k] * within[k])
+        for j, k in itertools.combinations(range(len(parts)), 2):
+            across = pairs.within(np.hstack([parts[j], parts[k]])) - within[j] - within[k]
+            terms.append(weight[j, k] * across)
+        return np.sum(terms, axis=0) + 0.0, np.abs(terms).sum(axis=0)
+
+
+class EnergyStatistic(Statistic):
+    order, m0, m1 = 2, 2, 2
+
+    @abstractmethod
+    def metric(self, x: Floats) -> Metric: ...
+
+    def pool(self, x: Floats, context: Context) -> EnergyPool:
+        return EnergyPool(make_pool(x, self.metric(x), context.workers, context.sums))
+
+    def projections(self, x: Floats, context: Context) -> Projections:
+        """h_{0,2} is -2 times the centred dissimilarity: twice what the paper prints."""
+        pool, n = self.pool(x, context), len(x)
+        v = pool.centred_squares / (n * (n - 3)) * pool.unit**2
+        return Projections(xi02=4 * v, xi11=v, xi20=4 * v)
+
+    def classical(self, evaluation: Evaluation) -> tuple[float, float]:
+        """The bias-corrected correlation, with the t test of Szekely and Rizzo."""
+        return correlation_from_z(evaluation.z, evaluation.n * (evaluation.n - 3) / 2 - 1)

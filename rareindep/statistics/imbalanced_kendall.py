@@ -1,0 +1,123 @@
+"""T_m: the mean sign of a case minus the mean of m controls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rareindep.pairwise.jit import compiled
+from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
+from rareindep.statistics.kendall import Kendall
+from rareindep.statistics.scores import Scores, evaluate_scores
+from rareindep.statistics.subsets import (
+    RandomSubsets,
+    all_arrangements,
+    complement,
+    count_arrangements,
+)
+
+_MAX_SUBSETS = 2**20
+_REFERENCE_SUBSETS = 2**16
+
+
+@dataclass(frozen=True)
+class ImbalancedKendall(Statistic):
+    """The paper's imbalanced Kendall statistic, which compares a case with the mean of m controls.
+
+    Its null mean is not 0 on skewed data (-1/9 for exponential data and m = 2). The result's
+    `statistic` is T_m as defined; `z` and the p-value come from its centred projection on single
+    rows, which holds its size for any distribution. T_m is exact for m = 1 and 2, and for few
+    controls; otherwise it averages over random subsets of the controls, and `notes` says so.
+
+    >>> import rareindep as ri
+    >>> ri.rit([5, 2, 0, 1, 4], [1, 1, 0, 0, 0], ri.ImbalancedKendall(m=2)).statistic
+    0.5
+    """
+
+    m: int = 2
+
+    name: ClassVar[str] = "imbalanced_kendall"
+    title: ClassVar[str] = "Imbalanced Kendall"
+    symbol: ClassVar[str] = "m"
+    single_feature: ClassVar[bool] = True
+    order, m1 = 1, 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.m, int | np.integer) or self.m < 1:
+            raise ValueError(f"m must be a whole number of at least 1, not {self.m!r}.")
+        object.__setattr__(self, "m0", int(self.m))
+
+    def describe(self) -> str:
+        return f"{self.name}(m={self.m})"
+
+    def pool(self, x: Floats, context: Context) -> Pooled:
+        if self.m == 1:
+            return Kendall().pool(x, context)
+        return _MeanSignPool(x[:, 0], self.m, context.rng)
+
+    def projections(self, x: Floats, context: Context) -> Projections:
+        pool = _MeanSignPool(x[:, 0], self.m, context.rng)
+        xi01, xi10 = float(pool.as_case.var()), float(pool.as_control.var())
+        return Projections(xi01, xi10, mean=float(pool.as_case.mean()))
+
+
+class _MeanSignPool(Pooled):
+    """The projections h_{0,1} and h_{1,0} of every row, estimated without the labels."""
+
+    def __init__(self, values: Floats, m: int, rng: np.random.Generator) -> None:
+        self._values, self._m, self._rng = values, m, rng
+        others = values[RandomSubsets(len(values), rng).draw(_REFERENCE_SUBSETS, m)]
+        self.as_case = _mean_sign(values, others.mean(axis=1))
+        self.as_control = -_mean_sign(values, m * others[:, 0] - others[:, 1:].sum(axis=1))
+
+    def evaluate(self, classes: Sequence[Indices]) -> Evaluation:
+        n, cases = len(self._values), np.concatenate(classes)
+        share = len(cases) / n
+        by_row = (1 - share) * self.as_case - share * self._m * self.as_control
+        centre = by_row[0]  # makes a constant exactly 0
+        scores = Scores(np.sort(by_row) - centre, offset=1.0)
+        evaluation = evaluate_scores(scores, [by_row[rows] - centre for rows in classes])
+        controls = np.sort(self._values[complement(n, cases)])
+        signs, evaluation.notes = self._signs(self._values[cases], controls)
+        by_class = np.split(signs, np.cumsum(evaluation.sizes)[:-1])
+        evaluation.value = float(sum(own.mean() for own in by_class))
+        return evaluation
+
+    def _signs(self, cases: Floats, controls: Floats) -> tuple[Floats, tuple[str, ...]]:
+        n0 = len(controls)
+        if self._m == 2:
+            distinct, inverse = np.unique(cases, return_inverse=True)
+            balance = np.empty(len(distinct))
+            compiled(_pair_signs, "void(f8[::1], f8[::1], f8[::1])")(distinct, controls, balance)
+            return balance[inverse] / (n0 * (n0 - 1) / 2), ()
+        if count_arrangements(n0, [self._m], _MAX_SUBSETS // self._m):
+            return _mean_sign(cases, controls[all_arrangements(n0, [self._m])].mean(axis=1)), ()
+        count = max(4 * _MAX_SUBSETS // self._m, 2**12)
+        means = controls[RandomSubsets(n0, self._rng).draw(count, self._m)].mean(axis=1)
+        note = f"incomplete U-statistic over {count:,} random subsets of the controls"
+        return _mean_sign(cases, means), (note,)
+
+
+def _mean_sign(values: Floats, reference: Floats) -> Floats:
+    ordered = np.sort(reference)
+    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
+    return (below + up_to - len(ordered)) / len(ordered)
+
+
+def _pair_signs(cases: Floats, ordered: Floats, balance: Floats) -> None:
+    """For each case, the pairs of controls with a smaller mean less those with a larger one."""
+    for k in range(len(cases)):
+        twice, total = 2 * cases[k], 0
+        low, high = 0, len(ordered) - 1
+        while low < high:
+            smaller = int(ordered[low] + ordered[high] < twice)
+            total += smaller * (high - low)
+            low, high = low + smaller, high - 1 + smaller
+        low, high = 0, len(ordered) - 1
+        while low < high:
+            larger = int(ordered[low] + ordered[high] > twice)
+            total -= larger * (high - low)
+            low, high = low + 1 - larger, high - larger
+        balance[k] = total

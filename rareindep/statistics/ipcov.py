@@ -1,0 +1,46 @@
+"""T_IPcov: the rescaled improved projection covariance."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from rareindep.pairwise.metrics import Angle, Floats, Metric
+from rareindep.statistics.energy import EnergyStatistic
+
+
+@dataclass(frozen=True)
+class IPCov(EnergyStatistic):
+    """Projection covariance, with the angle arccos((c + x'y) / sqrt((c + x'x) (c + y'y))).
+
+    `c` is a positive number, or "median" for the median of the rows' squared norms. The angle is
+    bounded, so outliers weigh little; it changes with location and scale, so standardise first.
+
+    >>> import rareindep as ri
+    >>> round(ri.rit([-1, -1, 1, 1], [0, 0, 1, 1], ri.IPCov(c=1.0)).statistic, 6)  # 2 pi
+    6.283185
+    """
+
+    c: float | Literal["median"] = 1.0
+
+    name: ClassVar[str] = "ipcov"
+    title: ClassVar[str] = "Projection covariance"
+    symbol: ClassVar[str] = r"\mathrm{IPcov}"
+
+    def __post_init__(self) -> None:
+        if self.c != "median" and not (isinstance(self.c, Real) and 0 < float(self.c) < math.inf):
+            raise ValueError(f'c must be a positive number or "median", not {self.c!r}.')
+
+    def describe(self) -> str:
+        return self.name if self.c == 1 else f"{self.name}(c={self.c})"
+
+    def metric(self, x: Floats) -> Metric:
+        squared_norms = np.einsum("ij,ij->i", x, x)
+        if not np.isfinite(squared_norms.max()):
+            raise ValueError("x is too large to square for ipcov; pass standardize=True.")
+        c = float(np.median(squared_norms) if self.c == "median" else self.c)
+        if c == 0:
+            raise ValueError('c="median" is 0, as most rows are all zero; give c a number.')
+        return Angle(c)

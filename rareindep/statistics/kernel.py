@@ -1,0 +1,228 @@
+"""A user's own generalised U-statistic."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
+from rareindep.statistics.scores import Scores, ScoreSum
+from rareindep.statistics.subsets import (
+    RandomSubsets,
+    all_arrangements,
+    complement,
+    count_arrangements,
+)
+
+_BATCH_VALUES = 2**20
+_RELABELLED_SHARE = 20  # a relabelling uses at most this fraction of the terms of T itself
+_SHARED = {"xi01": (0, 1), "xi10": (1, 0), "xi02": (0, 2), "xi11": (1, 1), "xi20": (2, 0)}
+
+
+@dataclass(frozen=True)
+class Kernel(Statistic):
+    """The average of `h` over all choices of `m0` controls and `m1` cases (equation 2.3).
+
+    `h` takes m0 + m1 rows, the controls first, and returns a number. A row is a number for one
+    feature and a vector for several. `h` must be symmetric within the controls and within the
+    cases. If it also accepts arrays of rows and returns a number for each, it is called that way,
+    which is far faster.
+
+    Parameters
+    ----------
+    order : 1, 2 or None
+        Whether xi_{0,1} is positive (1) or zero (2). None estimates it from the pooled rows.
+    max_terms : int or None
+        Past this many terms, T averages that many random ones, and the result's `notes` says so.
+        The default is 2,000,000 if `h` accepts arrays and 200,000 if not.
+
+    >>> import rareindep as ri
+    >>> difference = ri.Kernel(lambda control, case: case - control, m0=1, m1=1)
+    >>> ri.rit([5, 3, 0, 1, 2], [1, 1, 0, 0, 0], difference).statistic
+    3.0
+    """
+
+    h: Callable[..., Any]
+    m0: int
+    m1: int
+    _: KW_ONLY
+    order: int | None = None
+    max_terms: int | None = None
+
+    name: ClassVar[str] = "kernel"
+    title: ClassVar[str] = "Kernel"
+    symbol: ClassVar[str] = "h"
+
+    def __post_init__(self) -> None:
+        if not callable(self.h):
+            raise TypeError(f"h must be a function of m0 + m1 rows, not {self.h!r}.")
+        limit = 1 if self.max_terms is None else self.max_terms
+        for name, value in {"m0": self.m0, "m1": self.m1, "max_terms": limit}.items():
+            if not isinstance(value, int | np.integer) or value < 1:
+                raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        if self.order not in (None, 1, 2):
+            raise ValueError(f"order must be 1, 2 or None, not {self.order!r}.")
+
+    def xi(self, x: ArrayLike, rng: int | np.random.Generator | None = None) -> Projections:
+        """Estimate xi01, xi10, xi02, xi11 and xi20 by subsampling rows of one distribution."""
+        rows = np.asarray(x, float)
+        context = Context(rng=np.random.default_rng(rng))
+        return self.projections(rows.reshape(len(rows), -1), context)
+
+    def pool(self, x: Floats, context: Context) -> "KernelPool":
+        return KernelPool(self, x, context.rng)
+
+    def projections(self, x: Floats, context: Context) -> Projections:
+        return self.pool(x, context).projections
+
+
+class KernelPool(Pooled):
+    def __init__(self, kernel: Kernel, x: Floats, rng: np.random.Generator) -> None:
+        self.kernel, self.rng, self.n = kernel, rng, len(x)
+        self._rows, self._p = (x[:, 0] if x.shape[1] == 1 else x), x.shape[1]
+        self._width = kernel.m0 + kernel.m1
+        self._subsets = RandomSubsets(self.n, rng)
+        self._takes_arrays = self._probe()
+        self.max_terms = kernel.max_terms or (2_000_000 if self._takes_arrays else 200_000)
+        self.term_seconds = 1e-8 * self._width * (2 + self._p) if self._takes_arrays else 5e-6
+
+    def _one_by_one(self, tuples: Indices) -> Floats:
+        values = np.array([self.kernel.h(*self._rows[rows]) for rows in tuples], float)
+        if values.size != len(tuples):
+            raise ValueError(f"h must return one number, not an array of shape {values.shape[1:]}.")
+        return values.ravel()
+
+    def _at_once(self, tuples: Indices) -> Floats:
+        return np.asarray(self.kernel.h(*(self._rows[rows] for rows in tuples.T)), float)
+
+    def _probe(self) -> bool:
+        """Whether `h` on arrays of rows gives what it gives row by row."""
+        tuples = self._subsets.draw(32 + (self._p == 32), self._width)
+        expected = self._one_by_one(tuples)
+        try:
+            values = self._at_once(tuples)
+        except Exception:  # whatever h makes of arrays, it worked on rows
+            return False
+        tolerance = 1e-9 * np.abs(expected).max()
+        return values.shape == expected.shape and np.allclose(values, expected, 0, tolerance)
+
+    def terms(self, tuples: Indices) -> Floats:
+        call = self._at_once if self._takes_arrays else self._one_by_one
+        step = max(_BATCH_VALUES // (self._p * self._width), 1)
+        values = np.concatenate([call(tuples[k : k + step]) for k in range(0, len(tuples), step)])
+        if not np.isfinite(values).all():
+            raise ValueError(f"h returned {np.sum(~np.isfinite(values)):,} NaN or infinite values.")
+        return values
+
+    def _covariance(self, controls: int, cases: int) -> tuple[float, float]:
+        """xi as the covariance of two terms that share these rows, with its standard error."""
+        m0, width, count = self.kernel.m0, self._width, max(self.max_terms // 20, 2_000)
+        if controls > m0 or cases > self.kernel.m1:
+            return 0.0, 0.0
+        fresh = np.r_[controls:m0, m0 + cases : width]
+        if self.n >= width + len(fresh):
+            draws = self._subsets.draw(count, width + len(fresh))
+        else:
+            draws = self.rng.integers(self.n, size=(count, width + len(fresh)))
+        other = draws[:, :width].copy()
+        other[:, fresh] = draws[:, width:]
+        first, second = self.terms(draws[:, :width]), self.terms(other)
+        products = (first - first.mean()) * (second - second.mean())
+        return max(float(products.mean()), 0.0), float(products.std()) / math.sqrt(count)
+
+    @functools.cached_property
+    def projections(self) -> Projections:
+        xi = {name: self._covariance(*rows)[0] for name, rows in _SHARED.items()}
+        terms = self.terms(self._subsets.draw(max(self.max_terms // 20, 2_000), self._width))
+        return Projections(**xi, mean=float(terms.mean()))
+
+    @functools.cached_property
+    def order(self) -> int:
+        if self.kernel.order or self.kernel.m1 == 1:
+            return self.kernel.order or 1
+        xi01, error = self._covariance(0, 1)
+        # Drawing without replacement leaves a degenerate kernel about xi02 / n of covariance.
+        return 1 if xi01 > 5 * error + 4 * self._covariance(0, 2)[0] / self.n else 2
+
+    def projected(self, slot: int) -> Floats:
+        """Each row's mean term in this argument of `h`, with the same partners for all rows."""
+        partners = self._subsets.draw(min(max(self.max_terms // self.n, 16), 1024), self._width)
+        total = np.zeros(self.n)
+        for rows in partners:
+            tuples = np.tile(rows, (self.n, 1))
+            tuples[:, slot] = np.arange(self.n)
+            total += self.terms(tuples)
+        return total / len(partners)
+
+    def evaluate(self, classes: Sequence[Indices]) -> "KernelSum":
+        if len(classes) > 1:
+            raise ValueError("A Kernel compares two classes; y has more. Test them one at a time.")
+        return KernelSum(self, classes[0])
+
+
+class KernelSum(Evaluation):
+    """Relabelling averages the same terms, by position among the controls and the cases."""
+
+    def __init__(self, pool: KernelPool, cases: Indices) -> None:
+        self._pool, self._cases = pool, cases
+        self.n, self.sizes, self.order = pool.n, (len(cases),), pool.order
+        design, self._complete = self._design(pool.max_terms)
+        terms = self._terms(cases, design)
+        self.value = self.observed = float(terms.mean())
+        self._slack = 1e-12 * float(np.abs(terms).mean())
+        self._noise = 0.0 if self._complete else float(terms.var()) / len(terms)
+        if not self._complete:
+            self.notes = (f"incomplete U-statistic over {len(design):,} random terms",)
+        self._relabelled = design
+        if len(design) > (fewer := max(pool.max_terms // _RELABELLED_SHARE, 10_000)):
+            self._relabelled = self._design(fewer)[0]
+            self.observed = float(self._terms(cases, self._relabelled).mean())
+        self.relabel_seconds = pool.term_seconds * len(self._relabelled) + 1e-8 * self.n + 3e-5
+
+    @functools.cached_property
+    def sd(self) -> float:  # type: ignore[override]
+        kernel, (n1,) = self._pool.kernel, self.sizes
+        variance = self._pool.projections.variance(
+            self.order, kernel.m0, kernel.m1, self.n - n1, n1
+        )
+        return math.sqrt(variance + self._noise)
+
+    @property
+    def z(self) -> float:
+        if self.order == 1:
+            return self.projection.z
+        return self.value / self.sd if self.sd > 0 else 0.0
+
+    @functools.cached_property
+    def projection(self) -> ScoreSum:
+        """The first-order part of T as a sum of scores, which needs no null mean for `h`."""
+        pool, share = self._pool, self.sizes[0] / self.n
+        by_row = (1 - share) * pool.kernel.m1 * pool.projected(-1)
+        by_row -= share * pool.kernel.m0 * pool.projected(0)
+        offset, by_row = abs(by_row[0]), by_row - by_row[0]
+        return ScoreSum(Scores(np.sort(by_row), offset=offset), by_row[self._cases])
+
+    def relabelled(self, draws: Indices) -> tuple[Floats, float]:
+        means = [self._terms(np.sort(cases), self._relabelled).mean() for cases in draws]
+        return np.array(means), self._slack
+
+    def _design(self, limit: int) -> tuple[Indices, bool]:
+        """Tuples of positions in the controls followed by the cases, and whether they are all."""
+        (n1,), kernel = self.sizes, self._pool.kernel
+        n0, limit = self.n - n1, int(limit)
+        ways = count_arrangements(n1, [kernel.m1], limit)
+        if ways and count_arrangements(n0, [kernel.m0], limit // ways):
+            controls, cases = all_arrangements(n0, [kernel.m0]), all_arrangements(n1, [kernel.m1])
+            blocks = np.repeat(controls, ways, axis=0), n0 + np.tile(cases, (len(controls), 1))
+            return np.hstack(blocks), True
+        controls = RandomSubsets(n0, self._pool.rng).draw(limit, kernel.m0)
+        cases = RandomSubsets(n1, self._pool.rng).draw(limit, kernel.m1)
+        return np.hstack([controls, n0 + cases]), False
+
+    def _terms(self, cases: Indices, design: Indices) -> Floats:
+        return self._pool.terms(np.concatenate([complement(self.n, cases), cases])[design])

@@ -1,0 +1,190 @@
+"""First-order statistics: each row has a fixed score, and the test sums it over the cases."""
+
+import functools
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
+from rareindep.statistics.subsets import split_by_class
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Scores:
+    """Sorted scores along the last axis, of one feature or of many at once.
+
+    Mean case score minus mean control score, times `unit`, is T. `offset` is the size of what was
+    subtracted from the data, and so of the rounding that its decimals came with.
+    """
+
+    def __init__(
+        self, ordered: Floats, unit: Floats | float = 1.0, offset: Floats | float = 0.0
+    ) -> None:
+        self.ordered, self.unit, self.offset = ordered, unit, offset
+        self.n = ordered.shape[-1]
+        self.mean = ordered.mean(axis=-1)
+
+    @functools.cached_property
+    def _moments(self) -> Floats:
+        sums = np.zeros((3, *self.mean.shape))
+        for start in range(0, self.n, 2**15):  # in pieces that stay in cache
+            centred = self.ordered[..., start : start + 2**15] - self.mean[..., None]
+            squared = centred * centred
+            sums += [squared.sum(-1), np.vecdot(squared, centred), np.vecdot(squared, squared)]
+        return sums / self.n
+
+    @property
+    def variance(self) -> Floats:
+        return self._moments[0]
+
+    @functools.cached_property
+    def step(self) -> Floats:
+        """The typical gap between neighbouring values: a lattice's span, or else near 0."""
+        sums = np.zeros((2, *self.mean.shape))
+        for start in range(0, self.n - 1, 2**15):
+            gaps = np.diff(self.ordered[..., start : start + 2**15 + 1])
+            below = np.arange(start + 1.0, start + 1 + gaps.shape[-1])
+            weighted = gaps * (below * (self.n - below))
+            sums += [np.vecdot(weighted, gaps), weighted.sum(-1)]
+        return _ratio(sums[0], sums[1])
+
+    def sd(self, size: int) -> Floats:
+        """The standard deviation of a sum of `size` scores drawn without replacement."""
+        return np.sqrt(self.variance * (size * (self.n - size) / (self.n - 1)))
+
+    def shape(self, size: int) -> tuple[Floats, Floats]:
+        """That sum's skewness and excess kurtosis, to first order in 1 / n."""
+        second, third, fourth = self._moments
+        share = size / self.n
+        spread = share * (1 - share)
+        kurtosis = (1 - 6 * spread) * _ratio(fourth, second**2) - 3 * (1 - 2 * share) ** 2
+        skewness = (1 - 2 * share) * _ratio(third, second**1.5)
+        return skewness / math.sqrt(self.n * spread), kurtosis / (self.n * spread)
+
+    def excess(self, case_scores: Floats) -> Floats:
+        """The cases' sum less its mean over relabellings."""
+        return case_scores.sum(axis=-1) - case_scores.shape[-1] * self.mean
+
+    def statistic(self, case_scores: Floats) -> Floats:
+        size = case_scores.shape[-1]
+        return self.excess(case_scores) * (self.n / (size * (self.n - size))) * self.unit
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > 0, bottom, 1.0)
+
+
+class ScoreSum(Evaluation):
+    """Two classes: the sum of the cases' scores."""
+
+    order = 1
+
+    def __init__(self, scores: Scores, case_scores: Floats) -> None:
+        size = len(case_scores)
+        self.scores, self.n, self.sizes = scores, scores.n, (size,)
+        self.value = float(scores.statistic(case_scores))
+        self.total = float(case_scores.sum())
+        self.observed = float(scores.excess(case_scores))
+        self.sd = float(scores.sd(size))
+        self.relabel_seconds = 1e-8 * size
+        self.slack = _slack(scores, case_scores)
+
+    def relabelled(self, draws: Indices) -> tuple[Floats, float]:
+        return self.scores.excess(self.scores.ordered[draws]), self.slack
+
+
+class ScoreContrast(Evaluation):
+    """Several rare classes: the sum of their mean scores less the controls', as in theorem 5."""
+
+    order = 1
+
+    def __init__(self, scores: Scores, class_scores: Sequence[Floats]) -> None:
+        self.scores, self.class_scores, self.n = scores, class_scores, scores.n
+        self.sizes = tuple(len(own) for own in class_scores)
+        self.n_controls = self.n - sum(self.sizes)
+        self.relabel_seconds = 1e-8 * sum(self.sizes)
+        self._excess = np.array([scores.excess(own) for own in class_scores])
+        self._slack = _slack(scores, np.concatenate(class_scores))
+        self.variance = float(scores.variance) * self.n / (self.n - 1)
+        reciprocals, k = 1 / np.array(self.sizes), len(self.sizes)
+        self._weights = reciprocals + k / self.n_controls
+        self.observed = float(self._excess @ self._weights)
+        self.value = self.observed * float(scores.unit)
+        self.sd = math.sqrt(self.variance * (reciprocals.sum() + k**2 / self.n_controls))
+
+    def relabelled(self, draws: Indices) -> tuple[Floats, float]:
+        return self._excesses(draws) @ self._weights, self._slack * self._weights.max()
+
+    def _excesses(self, draws: Indices) -> Floats:
+        parts = split_by_class(draws, self.sizes)
+        return np.stack([self.scores.excess(self.scores.ordered[p]) for p in parts], axis=-1)
+
+
+class ScoreQuadratic(ScoreContrast):
+    """The quadratic form of the per-class differences, in which opposite shifts do not cancel."""
+
+    order = 2
+
+    def __init__(self, scores: Scores, class_scores: Sequence[Floats]) -> None:
+        super().__init__(scores, class_scores)
+        self.degrees = len(self.sizes)
+        self.observed = float(self._form(self._excess))
+        self.sd = math.sqrt(2 * self.degrees) if self.variance > 0 else 0.0
+
+    def relabelled(self, draws: Indices) -> tuple[Floats, float]:
+        root = math.sqrt(max(self.observed + self.degrees, 1.0) / (self.variance or 1.0))
+        return self._form(self._excesses(draws)), 4 * self._slack * root
+
+    def _form(self, excess: Floats) -> Floats:
+        between = (excess**2 / self.sizes).sum(-1) + excess.sum(-1) ** 2 / self.n_controls
+        return between / (self.variance or 1.0) - self.degrees
+
+
+def _slack(scores: Scores, case_scores: Floats) -> float:
+    """How far rounding, in the data or in a sum, can part two sums that are equal."""
+    quartiles = scores.ordered[[scores.n // 4, 3 * scores.n // 4]]
+    per_case = float(scores.offset) + np.abs(quartiles).sum() + abs(scores.mean)
+    return 16 * _EPSILON * float(len(case_scores) * per_case + np.abs(case_scores).sum())
+
+
+def evaluate_scores(scores: Scores, class_scores: Sequence[Floats]) -> Evaluation:
+    if len(class_scores) == 1:
+        return ScoreSum(scores, class_scores[0])
+    return ScoreContrast(scores, class_scores)
+
+
+class ScoreStatistic(Statistic):
+    """A statistic of one feature that is the cases' mean score less the controls'."""
+
+    single_feature: ClassVar[bool] = True
+    order, m0, m1 = 1, 1, 1
+
+    @abstractmethod
+    def scores(self, ordered: Floats) -> Scores:
+        """The scores of values sorted along the last axis, in the same order."""
+
+    def pool(self, x: Floats, context: Context) -> Pooled:
+        ordered = np.sort(x[:, 0])
+        return _ScorePool(x[:, 0], ordered, self.scores(ordered))
+
+    def projections(self, x: Floats, context: Context) -> Projections:
+        scores = self.scores(np.sort(x[:, 0]))
+        xi = float(scores.variance * scores.unit**2) * scores.n / (scores.n - 1)
+        return Projections(xi01=xi, xi10=xi)
+
+
+@dataclass
+class _ScorePool(Pooled):
+    values: Floats
+    ordered: Floats
+    scores: Scores
+
+    def evaluate(self, classes: Sequence[Indices]) -> Evaluation:
+        ranks = [np.searchsorted(self.ordered, np.sort(self.values[rows])) for rows in classes]
+        return evaluate_scores(self.scores, [self.scores.ordered[own] for own in ranks])

@@ -1,0 +1,58 @@
+"""BIT's draw of the controls, in time that does not grow with their number."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rareindep.inputs import TooFewRowsError, check_choice, check_positive
+from rareindep.labels import Classes
+from rareindep.pairwise.metrics import Indices
+
+
+@dataclass(frozen=True)
+class Subsampling:
+    s: float
+    sampling: str = "bernoulli"
+    denominator: str = "realized"
+
+    def __post_init__(self) -> None:
+        check_positive("s", self.s)
+        check_choice("sampling", self.sampling, ("bernoulli", "fixed"))
+        check_choice("denominator", self.denominator, ("realized", "nominal"))
+
+    def expected(self, n0: int, n1: int) -> float:
+        """The number of controls aimed at. With several rare classes, n1 is the largest."""
+        wanted = float(self.s) * n1
+        return n0 if wanted >= n0 * (1 - 1e-12) else wanted
+
+    def draw(self, n0: int, n1: int, m0: int, rng: np.random.Generator) -> Indices | None:
+        """The sorted ranks of the controls to keep, or None for all of them.
+
+        A binomial count and then a uniform subset is the same law as a coin for each control.
+        """
+        wanted = self.expected(n0, n1)
+        if wanted == n0:
+            return None
+        count = round(wanted) if self.sampling == "fixed" else int(rng.binomial(n0, wanted / n0))
+        if count < m0 or (self.denominator == "nominal" and wanted <= m0 - 1):
+            raise TooFewRowsError(
+                f"Too few controls: s={self.s:g} aims at {wanted:g} and drew {count}, "
+                f"but the statistic needs at least {m0}. Raise s."
+            )
+        return np.sort(rng.choice(n0, count, replace=False, shuffle=False))
+
+    def rows(self, classes: Classes, m0: int, rng: np.random.Generator) -> Indices | None:
+        """Every case and the drawn controls, in their original order."""
+        ranks = self.draw(classes.n_controls, len(classes.rows[0]), m0, rng)
+        if ranks is None:
+            return None
+        cases = classes.case_rows
+        controls_before = cases - np.arange(len(cases))
+        return np.sort(np.r_[cases, ranks + np.searchsorted(controls_before, ranks, "right")])
+
+    def factor(self, n0: int, n1: int, drawn: int, m0: int) -> float:
+        """What turns the mean over the drawn controls into equation 2.7, if that is asked for."""
+        if self.denominator == "realized":
+            return 1.0
+        return math.prod((drawn - k) / (self.expected(n0, n1) - k) for k in range(m0))

@@ -1,0 +1,120 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from definitions import energy, pair_matrix
+
+import rareindep as ri
+from rareindep.pairwise.metrics import Angle, Distance
+from rareindep.pairwise.pool import make_pool, shared_pools
+from rareindep.pairwise.workers import Workers
+from rareindep.statistics.energy import EnergyPool
+
+METRICS = {"dcov": Distance(), "ipcov": Angle(1.0)}
+DATA = {
+    "one feature": lambda r: r.normal(size=(2100, 1)),
+    "one feature with ties": lambda r: r.poisson(2, (300, 1)).astype(float),
+    "direct": lambda r: r.normal(size=(1100, 5)),
+    "products": lambda r: r.normal(size=(600, 20)),
+    "wide products": lambda r: r.normal(size=(120, 300)),
+    "repeats, direct": lambda r: r.poisson(0.7, (500, 3)).astype(float),
+    "repeats, products": lambda r: r.normal(size=(40, 30))[r.integers(40, size=300)],
+    "repeats in probed columns only": lambda r: np.c_[np.zeros((200, 39)), r.poisson(3, 200)],
+    "far from the origin": lambda r: r.normal(size=(300, 20)) + 1e4,
+    "tight far clusters": lambda r: r.normal(size=(300, 20)) + 1e7 * r.choice([-1, 1], (300, 1)),
+    "nearly opposite": lambda r: r.normal(size=(300, 1)) * 1e8,
+    "near twins": lambda r: (
+        np.tile(r.normal(size=(150, 20)), (2, 1)) + r.normal(0, 1e-8, (300, 20))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", METRICS)
+@pytest.mark.parametrize("data", DATA)
+def test_every_path_matches_the_definition(name, data, rng):
+    x = DATA[data](rng)
+    d, pool = pair_matrix(name, x), make_pool(x, METRICS[name], Workers(2))
+    assert np.sort(pool.row_sums) == pytest.approx(np.sort(d.sum(1)).astype(float), rel=1e-11)
+    assert pool.squares == pytest.approx(float((d**2).sum()), rel=1e-11)
+    y = rng.permutation(len(x)) < 30
+    assert ri.rit(x, y, name, method="normal").statistic == pytest.approx(
+        energy(d, y, ~y), rel=1e-9
+    )
+    subsets = np.array([rng.choice(len(x), 70, replace=False) for _ in range(3)])
+    expected = [float(d[np.ix_(rows, rows)].sum()) for rows in subsets]
+    positions = np.array([pool.positions(rows) for rows in subsets])
+    assert pool.within(positions) == pytest.approx(expected, rel=1e-11)
+
+
+def test_large_subsets_go_through_tiles(rng):
+    x = rng.normal(size=(1200, 2))
+    subsets, d = np.array([np.arange(1100), np.arange(100, 1200)]), pair_matrix("dcov", x)
+    expected = [float(d[:1100, :1100].sum()), float(d[100:, 100:].sum())]
+    assert make_pool(x, Distance(), Workers()).within(subsets) == pytest.approx(expected, rel=1e-13)
+
+
+def test_angles_are_right_to_rounding():
+    x = np.tan(np.linspace(-1.5707, 1.5707, 300))[:, None]
+    matrix = make_pool(x, Angle(1.0), Workers()).matrix(np.arange(300))
+    assert np.abs(matrix - pair_matrix("ipcov", x)).max() < 2e-13
+
+
+@pytest.mark.parametrize("p", [3, 20])
+def test_parts_add_up_and_threads_change_nothing(p, rng):
+    x = rng.normal(size=(3500, p))
+    whole = make_pool(x, Distance(), Workers(1))
+    assert np.array_equal(whole.row_sums, make_pool(x, Distance(), Workers(3)).row_sums)
+    parts = [make_pool(x, Distance(), Workers()).part(k, 5) for k in range(5)]
+    gathered = make_pool(x, Distance(), Workers(), sum(parts[1:], parts[0]))
+    assert gathered.row_sums == pytest.approx(whole.row_sums, rel=1e-14)
+    assert gathered.squares == pytest.approx(whole.squares, rel=1e-14)
+
+
+@pytest.mark.parametrize(("dtype", "z_error"), [(np.float64, 1e-10), (np.float32, 1e-3)])
+def test_one_product_serves_both_metrics(dtype, z_error, rng):
+    x, cases = rng.normal(size=(3000, 50)) + 0.4, [np.arange(100)]
+    shared = shared_pools(x, list(METRICS.values()), Workers(), dtype)
+    for pool, name in zip(shared, METRICS, strict=True):
+        exact = ri.rit(x, np.arange(3000) < 100, name, method="normal")
+        assert EnergyPool(pool).evaluate(cases).z == pytest.approx(exact.z, abs=z_error)
+
+
+@pytest.mark.parametrize("name", METRICS)
+def test_real_p53_scales(name, real_data):
+    table = pd.read_csv(real_data / "p53-k9-excerpt.csv.xz", header=None, na_values="$null$")
+    x = table.iloc[:, :-1].dropna().to_numpy(float)[:120]
+    y = np.arange(len(x)) % 10 == 0
+    expected = energy(pair_matrix(name, x), y, ~y)
+    assert ri.rit(x, y, name, method="normal").statistic == pytest.approx(expected, rel=1e-10)
+
+
+def test_import_is_light():
+    heavy = "{'snakemake', 'matplotlib', 'numba', 'pandas'}"
+    code = f"import sys, rareindep; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_an_unusable_or_damaged_cache_only_costs_a_compilation(tmp_path, monkeypatch):
+    code = "import rareindep as ri; print(ri.rit([0, 2, 0, 1, 2, 3], [1, 1, 0, 0, 0, 0]).statistic)"
+
+    def statistic(cache):
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache))
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    (tmp_path / "file").touch()
+    assert statistic(tmp_path / "file" / "cache") == pytest.approx(-7 / 3)
+    statistic(tmp_path / "cache")
+    stored = list((tmp_path / "cache").rglob("*.nbc"))
+    assert stored
+    for path in stored:
+        path.write_bytes(path.read_bytes()[:100])
+    assert statistic(tmp_path / "cache") == pytest.approx(-7 / 3)
+
+
+def test_progress_goes_to_standard_error(rng, capsys):
+    ri.rit(rng.normal(size=(300, 2)), np.arange(300) < 40, progress=True)
+    captured = capsys.readouterr()
+    assert "Pairs" in captured.err
+    assert not captured.out
