@@ -116,3 +116,14 @@ def find_classes(codes: NDArray[Any], labels: list[Hashable], control: Hashable 
 def _largest_first(control: Hashable, rare: Mapping[Hashable, Indices], n: int) -> Classes:
     labels = sorted(rare, key=lambda label: (-len(rare[label]), *rare[label][:1]))
     return Classes(control, tuple(labels), tuple(rare[label] for label in labels), n)
+
+
+def choose_control_text(counts: Mapping[str, int], control: str | None) -> str:
+    """`choose_control` for labels read from a file, where 0, 1 and booleans are text."""
+    present: dict[Hashable, int] = {label: count for label, count in counts.items() if count}
+    if not present:
+        raise ValueError("No row has both a label and a value in every feature.")
+    for no, yes in (("0", "1"), ("false", "true")):
+        if control is None and set(present) <= {no, yes}:
+            return no
+    return str(choose_control(present, control))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from rareindep.study.download import DownloadError, fetch, sha256_of
+from rareindep.study.data.download import DownloadError, fetch, sha256_of
 
 DATA = random.Random(0).randbytes(400_000)
 CUT = 1 << 17

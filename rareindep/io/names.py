@@ -45,17 +45,24 @@ class ColumnNames:
     def find(self, name: str) -> int:
         if name in self._positions:
             return self._positions[name]
-        folded, key = list(map(_folded, self.names)), _folded(name)
-        matches = [own for own, other in zip(self.names, folded, strict=True) if other == key]
-        if len(matches) == 1:
-            return self._positions[matches[0]]
-        if matches:
-            raise FileError(f"The name {shown(name)} fits {listed(matches)}. Spell it exactly.")
-        if close := difflib.get_close_matches(key, folded, n=1):
-            advice = f"Did you mean {shown(self.names[folded.index(close[0])])}?"
-        else:
-            advice = f"The columns are {listed(self.names)}."
-        raise FileError(f"There is no column {shown(name)}. {advice}\n{self._doubt}".strip())
+        return find_column(name, self.names, self._doubt)
+
+
+def find_column(name: str, names: list[str], doubt: str = "") -> int:
+    """The position of an exact match, else of the one name that differs only in form."""
+    if name in names:
+        return names.index(name)
+    folded, key = list(map(_folded, names)), _folded(name)
+    matches = [own for own, other in zip(names, folded, strict=True) if other == key]
+    if len(matches) == 1:
+        return names.index(matches[0])
+    if matches:
+        raise FileError(f"The name {shown(name)} fits {listed(matches)}. Spell it exactly.")
+    if close := difflib.get_close_matches(key, folded, n=1):
+        advice = f"Did you mean {shown(names[folded.index(close[0])])}?"
+    else:
+        advice = f"The columns are {listed(names)}."
+    raise FileError(f"There is no column {shown(name)}. {advice}\n{doubt}".strip())
 
 
 def _folded(name: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Angle, Distance, Floats, Indices, Metric
+from rareindep.pairwise.metrics import Angle, Floats, Indices, Metric
 from rareindep.pairwise.repeats import find_repeats
 from rareindep.pairwise.tiles import MAX_DIRECT_FEATURES, Reading, Sums, Tiles
 from rareindep.pairwise.workers import Workers
@@ -91,33 +91,30 @@ class LinePool(Pool):
 class TiledPool(Pool):
     """Any metric, over the distinct rows: O(n^2 p)."""
 
-    def __init__(
-        self, x: Floats, metric: Metric, workers: Workers, sums: Sums | None = None
-    ) -> None:
-        repeats = find_repeats(x)
+    def __init__(self, x: Floats, metric: Metric, workers: Workers, collapse: bool = True) -> None:
+        repeats = find_repeats(x) if collapse else None
         self._inverse = repeats.inverse if repeats else np.arange(len(x))
         self._counts = repeats.counts if repeats else None
-        self._points = metric.points(repeats.distinct if repeats else x)
         self._is_angle, self._workers = metric.is_angle, workers
-        self.n, self._known = len(x), sums
-        if sums is None:
-            rows, p = self._points.shape
-            self.pass_seconds = rows**2 / 2 * pair_seconds(p, self._is_angle)
+        self.n, self.points = len(x), metric.points(repeats.distinct if repeats else x)
+        rows, p = self.points.shape
+        self.pass_seconds = rows**2 / 2 * pair_seconds(p, self._is_angle)
 
     def part(self, part: int, parts: int) -> Sums:
-        return self._tiles(self._points, self._counts).sums(self._workers, part, parts)[0]
+        return self._tiles(self.points, self._counts).sums(self._workers, part, parts)[0]
 
     @functools.cached_property
-    def _sums(self) -> Sums:
-        return self._known or self.part(0, 1)
+    def sums(self) -> Sums:
+        """Over the distinct rows. Assigning them beforehand saves the pass."""
+        return self.part(0, 1)
 
     @functools.cached_property
     def row_sums(self) -> Floats:  # type: ignore[override]
-        return self._sums.rows[self._inverse]
+        return self.sums.rows[self._inverse]
 
     @functools.cached_property
     def squares(self) -> float:  # type: ignore[override]
-        return self._sums.squares
+        return self.sums.squares
 
     def positions(self, rows: Indices) -> Indices:
         return rows
@@ -126,13 +123,13 @@ class TiledPool(Pool):
         return np.argsort(self.row_sums)[ranks]
 
     def matrix(self, positions: Indices) -> Floats:
-        return self._tiles(self._points[self._inverse[positions]]).matrix()
+        return self._tiles(self.points[self._inverse[positions]]).matrix()
 
     def within(self, subsets: Indices) -> Floats:
         from rareindep.pairwise import kernels
 
         rows = np.ascontiguousarray(self._inverse[subsets])
-        size, p = rows.shape[1], self._points.shape[1]
+        size, p = rows.shape[1], self.points.shape[1]
         if len(rows) == 1:
             return np.array([self._tiled_within(rows[0], self._workers.threads)])
         if self._stores_pairs:
@@ -140,50 +137,63 @@ class TiledPool(Pool):
         if size > _MAX_DIRECT_SUBSET or (p > 32 and size * size * p > _MAX_DIRECT_WORK):
             return np.array([self._tiled_within(subset, 1) for subset in rows])
         direct = compiled(kernels.subset_sums, kernels.SUBSETS)
-        return 2 * direct(self._points, self._is_angle, rows)
+        return 2 * direct(self.points, self._is_angle, rows)
 
     def within_seconds(self, size: int) -> float:
-        pairs, p = size * (size - 1) / 2, self._points.shape[1]
+        pairs, p = size * (size - 1) / 2, self.points.shape[1]
         if self._stores_pairs:
             return 1e-9 * pairs
         return pairs * pair_seconds(2 * p, self._is_angle) + 1e-9 * size * (50 + 3 * p)
 
     @property
     def _stores_pairs(self) -> bool:
-        rows, p = self._points.shape
+        rows, p = self.points.shape
         return rows <= _MAX_STORED_ROWS and p > MAX_DIRECT_FEATURES
 
     @functools.cached_property
     def _stored(self) -> Floats:
-        return self._tiles(self._points).matrix()
+        return self._tiles(self.points).matrix()
 
     def _tiled_within(self, rows: Indices, threads: int) -> float:
         distinct, counts = np.unique(rows, return_counts=True)
-        sums = self._tiles(self._points[distinct], counts).sums(Workers(threads))[0]
+        sums = self._tiles(self.points[distinct], counts).sums(Workers(threads))[0]
         return float((sums.rows * counts).sum())
 
     def _tiles(self, points: Floats, counts: Indices | None = None) -> Tiles:
-        return Tiles([Reading(points, self._is_angle)], counts)
+        return Tiles(points, [Reading(points, self._is_angle)], counts)
 
 
 def make_pool(x: Floats, metric: Metric, workers: Workers, sums: Sums | None = None) -> Pool:
     if x.shape[1] == 1 and not metric.is_angle:
         return LinePool(x[:, 0])
-    return TiledPool(x, metric, workers, sums)
+    pool = TiledPool(x, metric, workers)
+    if sums:
+        pool.sums, pool.pass_seconds = sums, 0.0
+    return pool
 
 
 def shared_pools(
-    x: Floats, metrics: Sequence[Metric], workers: Workers, dtype: type[np.floating]
+    x: Floats,
+    metrics: Sequence[Metric],
+    workers: Workers,
+    dtype: type[np.floating],
+    tails: Sequence[Pool] = (),
 ) -> list[Pool]:
     """Pools for several metrics from one set of inner products.
 
-    For rows near the origin only: far from it, the difference of two radii loses its digits.
+    `tails` are such pools of the last rows of x, whose pairs are then not visited again. For rows
+    near the origin only: far from it, the difference of two radii loses its digits.
     """
-    if find_repeats(x):
-        return [make_pool(x, metric, workers) for metric in metrics]
-    angles = [metric for metric in metrics if isinstance(metric, Angle)]
-    readings = [Reading(Distance().points(x), False)]
-    readings += [Reading(angle.points(x), True, angle.radii(x)) for angle in angles]
-    sums = Tiles(readings, dtype=dtype).sums(workers)
-    by_metric = dict(zip([Distance(), *angles], sums, strict=True))
-    return [TiledPool(x, metric, workers, by_metric[metric]) for metric in metrics]
+    pools = [TiledPool(x, metric, workers, collapse=False) for metric in metrics]
+    readings = [
+        Reading(
+            pool.points, metric.is_angle, metric.radii(x) if isinstance(metric, Angle) else None
+        )
+        for pool, metric in zip(pools, metrics, strict=True)
+    ]
+    head = len(x) - (tails[0].n if tails else 0)
+    for k, sums in enumerate(Tiles(x, readings, dtype=dtype).sums(workers, head=head)):
+        if tails:
+            sums += Sums(np.r_[np.zeros(head), tails[k].row_sums], tails[k].squares)
+        pools[k].sums = sums
+    return list(pools)

@@ -41,13 +41,13 @@ class Reading:
 class Tiles:
     def __init__(
         self,
+        points: Floats,
         readings: Sequence[Reading],
         counts: NDArray[np.intp] | None = None,
         dtype: type[np.floating] = np.float64,
     ) -> None:
         from rareindep.pairwise import kernels
 
-        points = readings[0].points
         self.n, p = points.shape
         self._readings, self._dtype = readings, dtype
         self._add_tile = compiled(kernels.add_tile, kernels.TILE.format(np.dtype(dtype).name))
@@ -64,7 +64,7 @@ class Tiles:
             self._width *= 8 // np.dtype(dtype).itemsize
         else:
             self._operand = np.ascontiguousarray(points.T, dtype)
-            self._height, self._width = 1024, 384
+            self._height, self._width = 512, 512
         self._facts = []
         for reading in readings:
             facts = np.ones((4, self.n), dtype)
@@ -75,12 +75,19 @@ class Tiles:
                 facts[2], facts[3] = reading.radii, 1 / reading.radii
             self._facts.append(facts)
 
-    def sums(self, workers: Workers, part: int = 0, parts: int = 1) -> list[Sums]:
-        """The sums of each reading, over this part's share of the strips of tiles."""
-        tops = range(0, self.n, self._height)[part::parts]
+    def sums(
+        self, workers: Workers, part: int = 0, parts: int = 1, head: int | None = None
+    ) -> list[Sums]:
+        """The sums of each reading, over this part's share of the strips of tiles.
+
+        With `head`, only the pairs that involve one of that many first rows count.
+        """
+        stop = self.n if head is None else head
+        tops = range(0, stop, self._height)[part::parts]
+        strips = [(top, min(top + self._height, stop)) for top in tops]
         totals = [Sums(np.zeros(self.n), 0.0) for _ in self._readings]
         with workers.bar("Pairs", sum(self.n - top for top in tops)) as advance:
-            for strip, top in zip(workers.map(self._strip, tops), tops, strict=True):
+            for strip, top in zip(workers.map(self._strip, strips), tops, strict=True):
                 totals = [total + sums for total, sums in zip(totals, strip, strict=True)]
                 advance(self.n - top)
         return totals
@@ -92,8 +99,8 @@ class Tiles:
         self._add(0, source, (0, self.n, 0, self.n), np.zeros(self.n), upper)
         return upper + upper.T
 
-    def _strip(self, top: int) -> list[Sums]:
-        bottom = min(top + self._height, self.n)
+    def _strip(self, bounds: tuple[int, int]) -> list[Sums]:
+        top, bottom = bounds
         row_sums = np.zeros((len(self._readings), self.n))
         squares = np.zeros(len(self._readings))
         buffer = np.empty(self._height * self._width if self._from_products else 0, self._dtype)

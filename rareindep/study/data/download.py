@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rareindep.study.archives import unpack
-from rareindep.study.transfer import PartialFile, TransferError, transfer
+from rareindep.study.data.archives import unpack
+from rareindep.study.data.transfer import PartialFile, TransferError, transfer
 
 _LONGEST_PAUSE_SECONDS = 120
 # A colon before anything but a port starts a password, which may hold any character.
@@ -22,7 +22,7 @@ _WEB_PAGE = re.compile(
 )
 
 
-class DownloadError(RuntimeError):
+class DownloadError(OSError):
     """No source gave the file, or it cannot be stored. The message says what to do."""
 
 

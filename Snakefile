@@ -1,0 +1,35 @@
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+# The settings are this folder's config.yaml under the user's own, checked against the schema.
+ROOT = Path(str(workflow.current_basedir)).resolve()
+
+
+report: "workflow/templates/report.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/real_data.smk"
+include: "workflow/rules/simulations.smk"
+include: "workflow/rules/extensions.smk"
+include: "workflow/rules/artefacts.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        default_targets(),
+
+
+# Targets: simulations, extensions, datasets, credit, p53, comparison.
+for target, files in named_targets().items():
+
+    rule:
+        name:
+            target
+        input:
+            files,

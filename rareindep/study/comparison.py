@@ -1,0 +1,99 @@
+"""Set every printed number of tables 2 to 6 beside ours, with a verdict."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from rareindep.io.write import write_table
+from rareindep.study import store
+from rareindep.study.data.entries import Entry
+from rareindep.study.data.summarise import read_summary
+from rareindep.study.simulation.summarise import CELL
+
+Row = dict[str, Any]
+
+AGREES, DIFFERS, KNOWN, NOT_COMPARED = "agrees", "differs", "known difference", "not compared"
+_PRINTED_ROUNDING = 0.005
+_COLUMNS = ["table", "study", "dataset", "cleaning", "group", *CELL[1:], "s", "quantity", "printed"]
+_COLUMNS += ["ours", "standard_errors", "relative_difference", "verdict", "reason"]
+_NO_VERDICT = {
+    "synthetic": "Run on a synthetic stand-in",
+    "altered": "The file's checksum is not the published one",
+}
+
+
+def compare(
+    published_rates: str,
+    published_real: str,
+    simulations: str,
+    datasets: Mapping[str, Mapping[str, Any]],
+    rules: Mapping[str, float],
+    output: str,
+) -> None:
+    """`datasets` gives the `entry`, `summary` and `record` of each that is available."""
+    rows = list(_rates(store.read_frame(published_rates), store.read_frame(simulations), rules))
+    for name, printed in store.read_frame(published_real).groupby("dataset", sort=False):
+        rows += _real_data(printed, datasets.get(str(name)), rules["relative"])
+    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("table", kind="stable")
+    write_table(table.astype(dict.fromkeys(["example", "n", "n1", "n1s", "s"], "Int64")), output)
+
+
+def _rates(printed: pd.DataFrame, ours: pd.DataFrame, rules: Mapping[str, float]) -> Iterator[Row]:
+    for row in printed.merge(ours, how="left", on=CELL).to_dict("records"):
+        cell: Row = {**row, "quantity": "rate", "ours": row["rate"]}
+        if math.isnan(row["rate"]):
+            yield cell | {"verdict": NOT_COMPARED, "reason": "Not in this run's grid"}
+            continue
+        theirs, own = rules["replications"], row["replications"]
+        pooled = (theirs * row["printed"] + own * row["rate"]) / (theirs + own)
+        error = math.sqrt(pooled * (1 - pooled) * (1 / theirs + 1 / own))
+        distance = (row["rate"] - row["printed"]) / error if error else 0.0
+        verdict = AGREES if abs(distance) <= rules["standard_errors"] else DIFFERS
+        yield cell | {
+            "standard_errors": distance,
+            "verdict": KNOWN if pd.notna(row["reason"]) else verdict,
+        }
+
+
+def _real_data(
+    printed: pd.DataFrame, run: Mapping[str, Any] | None, tolerance: float
+) -> Iterator[Row]:
+    ours, reason, entry = {}, "The data set is unavailable", {}
+    if run:
+        entry = run["entry"]
+        reason = _NO_VERDICT.get(store.read_json(run["record"])["origin"], "")
+        ours = {} if reason else _shown(entry, run["summary"])
+    for row in printed.to_dict("records"):
+        own = ours.get((row["group"], row["statistic"], 0 if math.isnan(row["s"]) else row["s"]))
+        for quantity, column in (
+            ("value", "value"),
+            ("pvalue", "pvalue_below"),
+            ("seconds", "seconds"),
+        ):
+            cell: Row = {**row, "quantity": quantity, "printed": row[column]}
+            if own is None:
+                yield cell | {"verdict": NOT_COMPARED, "reason": reason or "Not in this run's grid"}
+            else:
+                judged = _judge(quantity, row[column], own[quantity], tolerance, entry["note"])
+                yield cell | {"cleaning": entry["show"], "ours": own[quantity]} | judged
+
+
+def _shown(entry: Entry, path: str) -> dict[tuple[str, str, float], Row]:
+    summary = read_summary(entry, path).fillna({"s": 0})
+    shown = summary[summary.cleaning == entry["show"]].to_dict("records")
+    return {(row["group"], row["statistic"], row["s"]): row for row in shown}
+
+
+def _judge(quantity: str, printed: float, ours: float, tolerance: float, note: str) -> Row:
+    if quantity == "pvalue":
+        return {
+            "verdict": AGREES if ours < printed else DIFFERS,
+            "reason": "Printed as an upper limit",
+        }
+    relative = {"relative_difference": ours / printed - 1}
+    if quantity == "seconds":
+        return relative | {"verdict": NOT_COMPARED, "reason": "Other software and hardware"}
+    agrees = abs(ours - printed) <= _PRINTED_ROUNDING + tolerance * printed
+    return relative | {"verdict": AGREES if agrees else DIFFERS, "reason": note}

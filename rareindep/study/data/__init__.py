@@ -1,0 +1,1 @@
+"""Data sets from the config: fetched, parsed, cleaned, tested and summarised."""

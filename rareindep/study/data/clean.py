@@ -1,0 +1,87 @@
+"""Choose a cleaning's rows, and write each feature group as an array ready to test."""
+
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rareindep.inputs import missing_rows
+from rareindep.io.labels import normalise_label
+from rareindep.standardizing import Standardizer
+from rareindep.study import store
+
+Flags = NDArray[np.bool_]
+
+_LIMITS = {
+    "below": operator.lt,
+    "at_most": operator.le,
+    "above": operator.gt,
+    "at_least": operator.ge,
+}
+_BLOCK_VALUES = 2**22
+
+
+def clean(
+    values_file: str,
+    labels_file: str,
+    record_file: str,
+    filters: Sequence[Mapping[str, Any]],
+    rows_file: str,
+    counts_file: str,
+) -> None:
+    values, labels = store.read_array(values_file), store.read_arrays(labels_file)
+    record = store.read_json(record_file)
+    is_case = labels["codes"] != record["labels"].index(record["control"])
+    kept, steps = np.ones(len(values), bool), []
+    for step, passes in _steps(values, labels, record, filters):
+        dropped = int((kept & ~passes).sum())
+        kept &= passes
+        rows, cases = int(kept.sum()), int((kept & is_case).sum())
+        print(f"{step}: dropped {dropped:,} rows, leaving {rows:,} with {cases:,} cases")
+        steps.append({"step": step, "dropped": dropped, "rows": rows, "cases": cases})
+        if cases in (0, rows):
+            raise ValueError(f"No {'controls' if cases else 'cases'} are left after: {step}.")
+    store.write_arrays(rows_file, rows=np.flatnonzero(kept), codes=labels["codes"][kept])
+    store.write_json(counts_file, steps)
+
+
+def _steps(
+    values: NDArray[Any],
+    labels: Mapping[str, NDArray[Any]],
+    record: Mapping[str, Any],
+    filters: Sequence[Mapping[str, Any]],
+) -> Iterator[tuple[str, Flags]]:
+    grouped = sorted({k for own in record["groups"].values() for k in own})
+    yield "no missing value", (labels["codes"] >= 0) & ~np.isnan(values)[:, grouped].any(axis=1)
+    for rule in filters:
+        column = str(rule["column"])
+        for kind, limit in rule.items():
+            step = f"{column} {kind.replace('_', ' ')} {limit}"
+            if kind in _LIMITS:
+                yield step, _LIMITS[kind](values[:, record["numbers"][column]], limit)
+            elif kind != "column":
+                codes = labels[f"category{list(record['categories']).index(column)}"]
+                wanted = set(map(normalise_label, limit))
+                listed = [
+                    k for k, text in enumerate(record["categories"][column]) if text in wanted
+                ]
+                yield step, np.isin(codes, listed, invert=kind == "none_of")
+
+
+def write_group(
+    values_file: str, record_file: str, rows_file: str, group: str, standardize: bool, output: str
+) -> None:
+    values, record = store.read_array(values_file), store.read_json(record_file)
+    columns = record["groups"][group]
+    x = values[np.ix_(store.read_arrays(rows_file)["rows"], columns)]
+    missing_rows(x, [record["names"][k] for k in columns], "raise")
+    if standardize:
+        blocks, standardizer = np.array_split(x, x.size // _BLOCK_VALUES + 1), Standardizer()
+        for block in blocks:
+            standardizer.add(block)
+        for block in blocks:
+            block[:] = standardizer.apply(block)
+    print(f"{x.shape[0]:,} rows and {x.shape[1]:,} columns")
+    store.write_array(output, x)

@@ -1,0 +1,24 @@
+"""Size and power of Multi-BIT when two rare classes move in opposite directions."""
+
+import itertools
+
+import numpy as np
+
+from rareindep.independence import bit
+from rareindep.statistics import resolve
+from rareindep.study.extensions.setting import Rows, Setting
+
+
+def check(setting: Setting) -> Rows:
+    options = setting.options
+    combines = ["sum", "quadratic"] if resolve(setting.statistic).order == 1 else ["sum"]
+    shared = {"s": options["s"], "n_resamples": options["n_resamples"], "control": 0, "threads": 1}
+    for sizes, shift, combine in itertools.product(options["classes"], options["shifts"], combines):
+        y = np.repeat(np.arange(len(sizes) + 1), [options["n"] - sum(sizes), *sizes])
+        means = shift * np.where(y == 0, 0, np.where(y % 2, 1, -1))
+        pvalues = [
+            bit(rng.normal(means), y, setting.statistic, combine=combine, rng=rng, **shared).pvalue
+            for rng in setting.replications(*sizes, shift)
+        ]
+        cell = {"classes": " + ".join(map(str, sizes)), "shift": shift, "combine": combine}
+        yield cell | setting.rate(pvalues)

@@ -1,0 +1,66 @@
+"""Predicted against simulated power: over s, and under local alternatives."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from rareindep.planning import Effect, local_power, power
+from rareindep.statistics import resolve
+from rareindep.statistics.base import Context
+from rareindep.study.extensions.setting import Rows, Setting
+from rareindep.study.simulation.bench import Bench
+from rareindep.study.simulation.designs import Design
+
+
+def over_s(setting: Setting) -> Rows:
+    """Example 1 of table 3."""
+    options, design = setting.options, setting.design
+    effect, n = _effect(setting, design), options["n"]
+    pvalues = defaultdict(list)
+    for rng in setting.replications():
+        noise = design.noise(n, rng)
+        for n1 in options["n1"]:
+            cases, bench = (
+                np.arange(n1),
+                Bench(design.shift_controls(noise, n1), [setting.statistic], rng),
+            )
+            pvalues[n1, None].append(bench.test(cases)[0][1])
+            for s in options["s"]:
+                drawn, (own,) = bench.subsample([cases], s, rng)
+                pvalues[n1, s].append(drawn.test(own)[0][1])
+    for (n1, s), rejections in pvalues.items():
+        predicted = power(effect, n1, s=s, n_controls=n - n1, alpha=setting.alpha)
+        yield {"n1": n1, "s": s, "predicted": predicted} | setting.rate(rejections)
+
+
+def local(setting: Setting) -> Rows:
+    """BIT when each case is shifted with probability delta0 / sqrt(n1)."""
+    options, s = setting.options, setting.options["s"]
+    design = replace(setting.design, shift=options["shift"])
+    effect = _effect(setting, design)
+    for n1, delta0 in itertools.product(options["n1"], options["delta0"]):
+        pvalues = []
+        for rng in setting.replications(n1, delta0):
+            x = design.noise(n1 + round(s * n1), rng)
+            x[np.flatnonzero(rng.random(n1) < delta0 / math.sqrt(n1)), : design.active] -= (
+                design.shift
+            )
+            pvalues.append(Bench(x, [setting.statistic], rng).test(np.arange(n1))[0][1])
+        predicted = local_power(effect, delta0, s=s, alpha=setting.alpha)
+        yield {"n1": n1, "delta0": delta0, "predicted": predicted} | setting.rate(pvalues)
+
+
+def _effect(setting: Setting, design: Design) -> Effect:
+    """Example 1's effect, from a reference sample that the replications do not share."""
+    rng, statistic = setting.stream("reference"), resolve(setting.statistic)
+    half, context = setting.options["reference"] // 2, Context(rng=rng)
+    noise = design.noise(2 * half, rng)
+    evaluation = statistic.pool(design.shift_controls(noise, half), context).evaluate(
+        [np.arange(half)]
+    )
+    xi = statistic.projections(noise, context)
+    variances = {name: value for name, value in vars(xi).items() if name != "mean"}
+    return Effect(evaluation.value - xi.mean, m0=statistic.m0, m1=statistic.m1, **variances)

@@ -1,0 +1,33 @@
+"""Our numbers against the printed ones."""
+
+from collections.abc import Sequence
+
+from rareindep.study import store
+from rareindep.study.comparison import AGREES, DIFFERS, KNOWN
+from rareindep.study.figures.style import GUIDE, panels, series
+
+
+def comparison(summary_file: str, outputs: Sequence[str]) -> None:
+    table = store.read_frame(summary_file)
+    parts = {
+        "Size": table[table.hypothesis == "size"],
+        "Power": table[table.hypothesis == "power"],
+        "Real-data statistics": table[table.quantity == "value"],
+    }
+    with panels(outputs, 1, 3, height=2.3) as (row,):
+        for axes, (title, cells) in zip(row, parts.items(), strict=True):
+            cells = cells.dropna(subset="ours")
+            axes.set(title=title, xlabel="Printed", box_aspect=1)
+            if cells.empty:
+                axes.set(xticks=[], yticks=[])
+                axes.text(0.5, 0.5, "Nothing to compare\nin this run", ha="center", va="center")
+                continue
+            for k, verdict in enumerate((AGREES, DIFFERS, KNOWN)):
+                if len(own := cells[cells.verdict == verdict]):
+                    style = series(k) | {"linestyle": "", "fillstyle": "full" if k else "none"}
+                    axes.plot(own.printed, own.ours, label=verdict, markeredgewidth=0.6, **style)
+            both = cells[["printed", "ours"]].to_numpy(float)
+            axes.plot([both.min(), both.max()], [both.min(), both.max()], **GUIDE)
+        row[0].set_ylabel("Ours")
+        if parts["Real-data statistics"].ours.notna().any():
+            row[2].set(xscale="log", yscale="log")

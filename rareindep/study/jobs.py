@@ -1,0 +1,45 @@
+"""What every job and every run does around its work."""
+
+import errno
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+from rareindep.pairwise.workers import single_threaded_blas
+
+
+@contextmanager
+def job(log: str) -> Iterator[None]:
+    """Send output to the log, and end a foreseeable failure with its message alone."""
+    try:
+        with (
+            Path(log).open("w", encoding="utf-8", buffering=1) as file,
+            redirect_stdout(file),
+            redirect_stderr(file),
+            single_threaded_blas,
+        ):
+            try:
+                yield
+            except Exception as error:
+                foreseen = isinstance(error, ValueError | OSError)
+                print(f"Error: {error}" if foreseen else traceback.format_exc())
+                raise
+    except (ValueError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
+def hold_lock(results: str) -> None:
+    """Keep a second run out of this folder. Unlike Snakemake's lock, this ends with the process."""
+    import fcntl
+
+    Path(results).mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(Path(results) / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            sys.exit(f"Error: another run is writing to {results}.")
+        print(f"{results} cannot be locked here; do not start two runs in it.", file=sys.stderr)

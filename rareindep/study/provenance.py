@@ -1,0 +1,58 @@
+"""What a set of results was made with."""
+
+import copy
+import platform
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+from rareindep import __version__
+from rareindep.study import store
+from rareindep.study.data.download import without_secrets
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "matplotlib", "snakemake")
+
+
+def write_provenance(
+    settings: Mapping[str, Any],
+    records: Mapping[str, str | None],
+    code: Mapping[str, str],
+    output: str,
+) -> None:
+    """`records` has each data set's parsing record, or None where it is unavailable."""
+    config = copy.deepcopy(dict(settings))
+    for entry in config["datasets"].values():
+        for source in entry["sources"]:
+            source["url"] = without_secrets(source["url"])
+    inputs = {
+        name: {key: store.read_json(path)[key] for key in ("origin", "sha256")}
+        if path
+        else {"origin": "unavailable"}
+        for name, path in records.items()
+    }
+    versions = {"rareindep": __version__, "python": platform.python_version()}
+    blas = [
+        f"{i['internal_api']} {i['version']} {i.get('architecture', '')}" for i in threadpool_info()
+    ]
+    provenance = {
+        "format": 1,
+        "written": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions | {name: _version(name) for name in _PACKAGES},
+        "platform": platform.platform(),
+        "blas": blas,
+        "seed": settings["seed"],
+        "inputs": inputs,
+        "code": code,
+        "config": config,
+    }
+    store.write_json(output, provenance)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None

@@ -1,0 +1,19 @@
+"""The page that reports the comparison with the paper, with every number taken from a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rareindep.study import store
+from rareindep.study.rendering import render
+
+
+def write_page(
+    template: str, comparison: str, provenance: str, checks: Sequence[str], output: str
+) -> None:
+    render(
+        template,
+        output,
+        cells=store.read_frame(comparison),
+        run=store.read_json(provenance),
+        checks={Path(path).stem: store.read_frame(path) for path in checks},
+    )

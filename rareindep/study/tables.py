@@ -1,0 +1,84 @@
+"""The paper's tables: the numbers come from the summaries, the layout from the templates."""
+
+import math
+from typing import Any
+
+from rareindep.statistics import resolve
+from rareindep.study import store
+from rareindep.study.data.entries import Entry
+from rareindep.study.data.summarise import read_summary
+from rareindep.study.rendering import render
+from rareindep.study.simulation.grid import ORDERS, Section
+from rareindep.study.simulation.summarise import CELL
+
+_SMALLEST_SHOWN = 0.001
+_ROWS_PER_PAGE, _DRAWS_PER_PAGE = 36, 6
+
+
+def rates_table(
+    template: str, summary: str, simulations: Section, name: str, caption: str, output: str
+) -> None:
+    rates = store.read_frame(summary).fillna({"n1s": 0}).set_index(CELL)["rate"].to_dict()
+
+    def rate(*cell: Any) -> str:
+        if (name, *cell) not in rates:
+            raise ValueError(f"{summary} lacks the cell {cell}. Delete it and run again.")
+        return f"{rates[name, *cell]:.3f}"
+
+    orders = [simulations[order] for order in ORDERS if name in (order, "classical")]
+    render(
+        template, output, orders=orders, rate=rate, statistic=resolve, name=name, caption=caption
+    )
+
+
+def dataset_table(
+    template: str,
+    summary: str,
+    record: str,
+    key: str,
+    entry: Entry,
+    caption: str,
+    output: str,
+) -> None:
+    shown = read_summary(entry, summary).fillna({"s": 0}).query("cleaning == @entry['show']")
+    cells = {
+        (row["group"], row["statistic"], row["s"]): {
+            "value": format_value(row["value"]),
+            "pvalue": format_pvalue(row["pvalue"]),
+            "seconds": f"{row['seconds']:.2f}",
+        }
+        for row in shown.to_dict("records")
+    }
+    groups, draws = list(entry["groups"]), [0, *entry["s"]]
+    step = max(_ROWS_PER_PAGE // (3 * len(entry["statistics"])), 1)
+    pages = [
+        (groups[g : g + step], draws[d : d + _DRAWS_PER_PAGE])
+        for g in range(0, len(groups), step)
+        for d in range(0, len(draws), _DRAWS_PER_PAGE)
+    ]
+    facts = {"full": shown.iloc[0], "notes": store.read_json(record)["notes"]}
+    render(
+        template,
+        output,
+        entry=entry,
+        name=key,
+        cells=cells,
+        pages=pages,
+        statistic=resolve,
+        caption=caption,
+        **facts,
+    )
+
+
+def format_value(value: float) -> str:
+    """Two decimals as in the paper, and two significant digits where those would show none."""
+    if value == 0 or 0.095 <= abs(value) < 1e6:
+        return f"{value:.2f}" if value >= 0 else f"${value:.2f}$"
+    if 1e-3 <= abs(value) < 1:
+        return f"${value:.{1 - math.floor(math.log10(abs(value)))}f}$"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+
+
+def format_pvalue(pvalue: float) -> str:
+    return f"($<${_SMALLEST_SHOWN})" if pvalue < _SMALLEST_SHOWN else f"({pvalue:.3f})"

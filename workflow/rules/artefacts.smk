@@ -1,0 +1,101 @@
+rule compare:
+    """Every printed number beside ours."""
+    input:
+        rates=ROOT / "workflow" / "published" / "rates.tsv",
+        real=ROOT / "workflow" / "published" / "real_data.tsv",
+        simulations=f"{OUT}/summary/simulations.tsv",
+        datasets=lambda wildcards: [own[key] for own in compared(wildcards).values() for key in ("summary", "record")],
+    output:
+        reported(f"{OUT}/summary/comparison.tsv", "Comparison", "comparison"),
+    log:
+        f"{OUT}/logs/compare.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("compare"),
+        datasets=lambda wildcards, input: compared(wildcards),
+        verdicts=SETTINGS["comparison"],
+        caption=caption("figures", "comparison"),
+    script:
+        "../scripts/compare.py"
+
+
+rule comparison_figure:
+    """Ours against printed."""
+    input:
+        rules.compare.output,
+    output:
+        reported(f"{OUT}/figures/comparison.pdf", "Comparison", "comparison"),
+        reported(f"{OUT}/figures/comparison.png", "Comparison", "comparison"),
+    log:
+        f"{OUT}/logs/comparison_figure.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("comparison_figure"),
+        caption=caption("figures", "comparison"),
+    script:
+        "../scripts/comparison_figure.py"
+
+
+rule provenance:
+    """Versions, seed, settings and the inputs' hashes."""
+    input:
+        lambda wildcards: [path for path in records(wildcards).values() if path],
+    output:
+        f"{OUT}/provenance.json",
+    log:
+        f"{OUT}/logs/provenance.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("provenance"),
+        settings=constant(SETTINGS),
+        records=lambda wildcards, input: records(wildcards),
+        scripts={path.stem: fingerprint(path) for path in sorted(ROOT.glob("workflow/scripts/*.py"))},
+    script:
+        "../scripts/provenance.py"
+
+
+rule pdf:
+    """All tables and figures in one document. The only rule that needs TeX."""
+    input:
+        parts=lambda wildcards: [item["path"] for item in document_items(wildcards) if "path" in item],
+        template=TEMPLATES / "document.tex",
+    output:
+        f"{OUT}/results.pdf",
+    log:
+        f"{OUT}/logs/pdf.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("pdf"),
+        contents=lambda wildcards, input: document_items(wildcards),
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/pdf.py"
+
+
+rule reproduction_page:
+    """The text of docs/reproduction.md, with this run's numbers."""
+    input:
+        comparison=rules.compare.output[0],
+        provenance=rules.provenance.output[0],
+        checks=expand(rules.extension_summary.output, check=SETTINGS["extensions"]),
+        template=TEMPLATES / "reproduction.md",
+        figure=f"{OUT}/figures/comparison.png",
+    output:
+        f"{OUT}/reproduction.md",
+    log:
+        f"{OUT}/logs/reproduction_page.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("reproduction_page"),
+    script:
+        "../scripts/reproduction_page.py"

@@ -1,0 +1,57 @@
+rule extension:
+    """One check of the theory, for one statistic."""
+    output:
+        f"{OUT}/extensions/{{check}}/{{statistic}}.parquet",
+    log:
+        f"{OUT}/logs/extension/{{check}}/{{statistic}}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1500),
+        runtime=scaled(30),
+    params:
+        code=code("extension"),
+        options=lambda wildcards: SETTINGS["extensions"][wildcards.check] | {"statistics": None},
+        designs={order: SIMULATIONS[order]["design"] for order in ORDERS},
+        alpha=SIMULATIONS["alpha"],
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/extension.py"
+
+
+rule extension_summary:
+    """All statistics of a check."""
+    input:
+        lambda wildcards: expand(rules.extension.output, check=wildcards.check, statistic=SETTINGS["extensions"][wildcards.check]["statistics"]),
+    output:
+        f"{OUT}/summary/extensions/{{check}}.tsv",
+    log:
+        f"{OUT}/logs/extension_summary/{{check}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("extension_summary"),
+    script:
+        "../scripts/extension_summary.py"
+
+
+rule extension_figure:
+    """The figure of a check."""
+    input:
+        rules.extension_summary.output,
+    output:
+        reported(f"{OUT}/figures/extensions/{{check}}.pdf", "Extensions", "{check}"),
+        reported(f"{OUT}/figures/extensions/{{check}}.png", "Extensions", "{check}"),
+    log:
+        f"{OUT}/logs/extension_figure/{{check}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("extension_figure"),
+        alpha=SIMULATIONS["alpha"],
+        caption=caption("extensions"),
+    script:
+        "../scripts/extension_figure.py"

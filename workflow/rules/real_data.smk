@@ -1,0 +1,125 @@
+rule pair_sums:
+    """One share of a split RIT's pass over the pairs."""
+    input:
+        group=rules.feature_group.output[0],
+    output:
+        f"{OUT}/parts/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{part}}-of-{{parts}}.npz",
+    log:
+        f"{OUT}/logs/pair_sums/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{part}}-of-{{parts}}.log",
+    conda:
+        ENVIRONMENT
+    threads: SETTINGS["threads"]
+    resources:
+        mem_mb=scaled(700, 3.3),
+        runtime=pair_minutes,
+    params:
+        code=code("pair_sums"),
+    script:
+        "../scripts/pair_sums.py"
+
+
+rule test:
+    """RIT, or BIT at one s."""
+    input:
+        group=rules.feature_group.output[0],
+        rows=rules.clean.output.rows,
+        steps=rules.clean.output.steps,
+        record=rules.parse.output.record,
+        parts=part_files,
+    output:
+        f"{OUT}/tests/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{draw}}.json",
+    log:
+        f"{OUT}/logs/test/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{draw}}.log",
+    conda:
+        ENVIRONMENT
+    threads: SETTINGS["threads"]
+    resources:
+        mem_mb=scaled(700, 3.3),
+        runtime=pair_minutes,
+    params:
+        code=code("run_test"),
+        s=lambda wildcards: draws(entry(wildcards))[wildcards.draw],
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/run_test.py"
+
+
+rule dataset_summary:
+    """A row per test."""
+    input:
+        test_files,
+    output:
+        reported(f"{OUT}/summary/{{dataset}}.tsv", "Data sets", "{dataset}"),
+    log:
+        f"{OUT}/logs/dataset_summary/{{dataset}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("dataset_summary"),
+        entry=entry,
+        caption=caption("tables", "dataset"),
+    script:
+        "../scripts/dataset_summary.py"
+
+
+rule dataset_table:
+    """Tables 4 and 5, and the same for any other data set."""
+    input:
+        summary=f"{OUT}/summary/{{dataset}}.tsv",
+        record=rules.parse.output.record,
+        template=TEMPLATES / "dataset.tex",
+        frame=TEMPLATES / "table.tex",
+    output:
+        reported(f"{OUT}/tables/{{dataset}}.tex", "Data sets", "{dataset}"),
+    log:
+        f"{OUT}/logs/dataset_table/{{dataset}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("dataset_table"),
+        entry=entry,
+        caption=caption("tables", "dataset"),
+    script:
+        "../scripts/dataset_table.py"
+
+
+rule features_table:
+    """Table 7."""
+    input:
+        template=TEMPLATES / "features.tex",
+        frame=TEMPLATES / "table.tex",
+    output:
+        reported(f"{OUT}/tables/{{dataset}}_features.tex", "Data sets", "{dataset} features"),
+    log:
+        f"{OUT}/logs/features_table/{{dataset}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("fixed_table"),
+        values=lambda wildcards: {"entry": entry(wildcards), "name": wildcards.dataset},
+        caption=caption("tables", "features"),
+    script:
+        "../scripts/fixed_table.py"
+
+
+rule dataset_figure:
+    """The statistics and their times against s."""
+    input:
+        summary=f"{OUT}/summary/{{dataset}}.tsv",
+    output:
+        reported(f"{OUT}/figures/{{dataset}}.pdf", "Data sets", "{dataset}"),
+        reported(f"{OUT}/figures/{{dataset}}.png", "Data sets", "{dataset}"),
+    log:
+        f"{OUT}/logs/dataset_figure/{{dataset}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("dataset_figure"),
+        entry=entry,
+        caption=caption("figures", "dataset"),
+    script:
+        "../scripts/dataset_figure.py"

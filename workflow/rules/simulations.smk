@@ -1,0 +1,124 @@
+rule replicate:
+    """A chunk of one study's replications, with each one's statistic and p-value."""
+    output:
+        f"{OUT}/replications/{{batch}}/{{chunk}}.parquet",
+    log:
+        f"{OUT}/logs/replicate/{{batch}}/{{chunk}}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=chunk_memory,
+        runtime=chunk_minutes,
+    params:
+        code=code("replicate"),
+        settings=lambda wildcards: batch_settings(SIMULATIONS, wildcards.batch),
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/replicate.py"
+
+
+rule rates:
+    """Rejection rates with their standard errors."""
+    input:
+        lambda wildcards: chunk_files(SUMMARIES[wildcards.name]),
+    output:
+        f"{OUT}/summary/{{name}}.tsv",
+    log:
+        f"{OUT}/logs/rates/{{name}}.log",
+    wildcard_constraints:
+        name="|".join(SUMMARIES),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("rates"),
+        alpha=SIMULATIONS["alpha"],
+    script:
+        "../scripts/rates.py"
+
+
+rule timing:
+    """Times against n and s. It asks for a test's threads so that fewer jobs run beside it."""
+    output:
+        f"{OUT}/summary/timing.tsv",
+    log:
+        f"{OUT}/logs/timing.log",
+    conda:
+        ENVIRONMENT
+    threads: SETTINGS["threads"]
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(20),
+    params:
+        code=code("timing"),
+        timing=SETTINGS["timing"],
+        orders={order: {key: SIMULATIONS[order][key] for key in ("design", "statistics")} for order in ORDERS},
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/timing.py"
+
+
+rule complexity_table:
+    """Table 1."""
+    input:
+        template=TEMPLATES / "complexity.tex",
+        frame=TEMPLATES / "table.tex",
+    output:
+        reported(f"{OUT}/tables/complexity.tex", "Simulations", "complexity"),
+    log:
+        f"{OUT}/logs/complexity_table.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("fixed_table"),
+        values={},
+        caption=caption("tables", "complexity"),
+    script:
+        "../scripts/fixed_table.py"
+
+
+rule rates_table:
+    """Tables 2, 3 and 6."""
+    input:
+        summary=f"{OUT}/summary/simulations.tsv",
+        template=lambda wildcards: TEMPLATES / ("rescaled.tex" if wildcards.name in ORDERS else "classical.tex"),
+        frame=TEMPLATES / "table.tex",
+    output:
+        reported(f"{OUT}/tables/{{name}}.tex", "Simulations", "{name}"),
+    log:
+        f"{OUT}/logs/rates_table/{{name}}.log",
+    wildcard_constraints:
+        name="|".join(["classical", *ORDERS]),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("rates_table"),
+        simulations=SIMULATIONS,
+        caption=caption("tables"),
+    script:
+        "../scripts/rates_table.py"
+
+
+rule simulation_figure:
+    """Figure 1, the two studies and the times."""
+    input:
+        lambda wildcards: f"{OUT}/summary/{SIMULATION_FIGURES[wildcards.name]}.tsv",
+    output:
+        reported(f"{OUT}/figures/{{name}}.pdf", "Simulations", "{name}"),
+        reported(f"{OUT}/figures/{{name}}.png", "Simulations", "{name}"),
+    log:
+        f"{OUT}/logs/simulation_figure/{{name}}.log",
+    wildcard_constraints:
+        name="|".join(SIMULATION_FIGURES),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("simulation_figure"),
+        simulations=SIMULATIONS,
+        caption=caption("figures"),
+    script:
+        "../scripts/simulation_figure.py"

@@ -1,0 +1,13 @@
+from rareindep.study.comparison import compare
+from rareindep.study.jobs import job
+
+with job(snakemake.log[0]):
+    files, params = snakemake.input, snakemake.params
+    compare(
+        files.rates,
+        files.real,
+        files.simulations,
+        params.datasets,
+        params.verdicts,
+        snakemake.output[0],
+    )

@@ -1,0 +1,5 @@
+from rareindep.study.figures.comparison import comparison
+from rareindep.study.jobs import job
+
+with job(snakemake.log[0]):
+    comparison(snakemake.input[0], snakemake.output)

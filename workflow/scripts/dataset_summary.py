@@ -1,0 +1,5 @@
+from rareindep.study.data.summarise import summarise
+from rareindep.study.jobs import job
+
+with job(snakemake.log[0]):
+    summarise(snakemake.params.entry, snakemake.input, snakemake.output[0])

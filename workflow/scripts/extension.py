@@ -1,0 +1,14 @@
+from rareindep.study.extensions import run_check
+from rareindep.study.jobs import job
+
+with job(snakemake.log[0]):
+    which, params = snakemake.wildcards, snakemake.params
+    run_check(
+        which.check,
+        which.statistic,
+        params.options,
+        params.designs,
+        params.alpha,
+        params.seed,
+        snakemake.output[0],
+    )

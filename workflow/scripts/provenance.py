@@ -1,0 +1,6 @@
+from rareindep.study.jobs import job
+from rareindep.study.provenance import write_provenance
+
+with job(snakemake.log[0]):
+    params = snakemake.params
+    write_provenance(params.settings, params.records, params.scripts, snakemake.output[0])

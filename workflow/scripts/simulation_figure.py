@@ -1,0 +1,7 @@
+from rareindep.study.figures.simulations import FIGURES
+from rareindep.study.jobs import job
+from rareindep.study.store import read_frame
+
+with job(snakemake.log[0]):
+    draw = FIGURES[snakemake.wildcards.name]
+    draw(read_frame(snakemake.input[0]), snakemake.params.simulations, snakemake.output)
