@@ -4,15 +4,19 @@ The method is that of Huang, Wang and Zhu, "Do more observations bring more info
 events?". Start with `rit`. The names in `__all__` are the public interface.
 """
 
-from rareindep.diagnostics import diagnose
-from rareindep.independence import bit, classical, rit
-from rareindep.limits import LongRunWarning
-from rareindep.planning import Effect, cases_needed, choose_s, local_power, power
-from rareindep.result import Result
-from rareindep.screening import screen
-from rareindep.statistics.imbalanced_kendall import ImbalancedKendall
-from rareindep.statistics.ipcov import IPCov
-from rareindep.statistics.kernel import Kernel
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rareindep.diagnostics import diagnose
+    from rareindep.independence import bit, classical, rit
+    from rareindep.limits import LongRunWarning
+    from rareindep.planning import Effect, cases_needed, choose_s, local_power, power
+    from rareindep.result import Result
+    from rareindep.screening import screen
+    from rareindep.statistics.imbalanced_kendall import ImbalancedKendall
+    from rareindep.statistics.ipcov import IPCov
+    from rareindep.statistics.kernel import Kernel
 
 __version__ = "0.1.0"
 
@@ -33,3 +37,27 @@ __all__ = [
     "rit",
     "screen",
 ]
+
+_MODULES = {
+    "diagnostics": ["diagnose"],
+    "independence": ["bit", "classical", "rit"],
+    "limits": ["LongRunWarning"],
+    "planning": ["Effect", "cases_needed", "choose_s", "local_power", "power"],
+    "result": ["Result"],
+    "screening": ["screen"],
+    "statistics.imbalanced_kendall": ["ImbalancedKendall"],
+    "statistics.ipcov": ["IPCov"],
+    "statistics.kernel": ["Kernel"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that `--help` and the workflow's small jobs do not wait for SciPy."""
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"rareindep.{module}"), name)
+    raise AttributeError(f"module 'rareindep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

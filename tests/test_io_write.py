@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rareindep.io import FileError, atomic_path, check_table_path, latex_escape, write_table
+from rareindep.atomic import atomic_path
+from rareindep.io import FileError, check_table_path, latex_escape, write_table
 
 
 def test_the_target_appears_only_on_success(tmp_path):

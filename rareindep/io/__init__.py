@@ -4,13 +4,12 @@ from rareindep.io.labels import normalise_label
 from rareindep.io.latex import latex_escape
 from rareindep.io.read import column_names, iter_table, read_table
 from rareindep.io.table import FileError, ReadOptions, Table
-from rareindep.io.write import atomic_path, check_table_path, write_table
+from rareindep.io.write import check_table_path, write_table
 
 __all__ = [
     "FileError",
     "ReadOptions",
     "Table",
-    "atomic_path",
     "check_table_path",
     "column_names",
     "iter_table",

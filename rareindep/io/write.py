@@ -2,39 +2,17 @@
 
 import csv
 import os
-import secrets
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from rareindep.atomic import atomic_path
 from rareindep.io.latex import latex_table
 from rareindep.io.table import FileError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-@contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary sibling to write to, which replaces ``path`` if the block succeeds."""
-    target = Path(path)
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        # An error about another file, raised inside the block, keeps that file's name.
-        if error.errno is None or str(error.filename) not in ("None", str(temporary)):
-            raise
-        raise OSError(error.errno, os.strerror(error.errno), str(target)) from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def check_table_path(path: str | os.PathLike[str]) -> None:

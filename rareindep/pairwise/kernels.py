@@ -63,22 +63,20 @@ def _exact(points: Array, i: int, j: int, angle: bool) -> float:
 def _squared_differences(features: Array, i: int, start: int, out: Array) -> None:
     """Squared distances from row i to the rows from `start` on, four features at a time."""
     p, first = len(features), np.uintp(start)
-    for j in range(len(out)):
-        out[j] = 0
-    for k in range(0, p - 3, 4):
-        a, b, c, d = features[k, i], features[k + 1, i], features[k + 2, i], features[k + 3, i]
+    for k in range(0, p, 4):
+        # Past the last feature, a pass repeats it with weight 0.
+        k1, k2, k3 = min(k + 1, p - 1), min(k + 2, p - 1), min(k + 3, p - 1)
+        w1, w2, w3 = 1.0 * (k + 1 < p), 1.0 * (k + 2 < p), 1.0 * (k + 3 < p)
+        a, b, c, d = features[k, i], features[k1, i], features[k2, i], features[k3, i]
         for j in range(len(out)):
             at = first + np.uintp(j)  # unsigned, or Numba checks for a negative index
-            out[j] += (
-                (features[k, at] - a) ** 2
-                + (features[k + 1, at] - b) ** 2
-                + (features[k + 2, at] - c) ** 2
-                + (features[k + 3, at] - d) ** 2
+            out[j] = (
+                (out[j] if k else 0.0)
+                + (features[k, at] - a) ** 2
+                + w1 * (features[k1, at] - b) ** 2
+                + w2 * (features[k2, at] - c) ** 2
+                + w3 * (features[k3, at] - d) ** 2
             )
-    for k in range(p - p % 4, p):
-        a = features[k, i]
-        for j in range(len(out)):
-            out[j] += (features[k, first + np.uintp(j)] - a) ** 2
 
 
 @helper
@@ -211,14 +209,23 @@ LOOKUP = "f8[::1](const(f8[:, ::1]), const(intp[:, ::1]))"
 
 
 def lookup_sums(matrix: Array, subsets: Indices) -> Array:
-    """As `subset_sums`, from the pairs' stored values."""
-    sums = np.empty(len(subsets))
+    """As `subset_sums`, from the pairs' stored values, visiting a repeated row once."""
+    sums, counts = np.empty(len(subsets)), np.zeros(len(matrix))
+    present = np.empty(subsets.shape[1], np.uintp)
     for b in range(len(subsets)):
-        total = 0.0
+        distinct = 0
         for i in range(subsets.shape[1]):
+            row = np.uintp(subsets[b, i])
+            present[distinct] = row
+            distinct += counts[row] == 0
+            counts[row] += 1
+        sums[b] = 0
+        for i in range(distinct - 1, -1, -1):
+            total = 0.0
             for j in range(i):
-                total += matrix[subsets[b, i], subsets[b, j]]
-        sums[b] = total
+                total += counts[present[j]] * matrix[present[i], present[j]]
+            sums[b] += counts[present[i]] * total
+            counts[present[i]] = 0
     return sums
 
 

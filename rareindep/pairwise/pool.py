@@ -142,13 +142,15 @@ class TiledPool(Pool):
     def within_seconds(self, size: int) -> float:
         pairs, p = size * (size - 1) / 2, self.points.shape[1]
         if self._stores_pairs:
-            return 1e-9 * pairs
+            counts = np.ones(self.n) if self._counts is None else self._counts
+            distinct = -np.expm1(-size * counts / self.n).sum()
+            return 1e-9 * float(distinct**2 + 12 * size)
         return pairs * pair_seconds(2 * p, self._is_angle) + 1e-9 * size * (50 + 3 * p)
 
     @property
     def _stores_pairs(self) -> bool:
         rows, p = self.points.shape
-        return rows <= _MAX_STORED_ROWS and p > MAX_DIRECT_FEATURES
+        return rows <= _MAX_STORED_ROWS and (p > MAX_DIRECT_FEATURES or 2 * rows < self.n)
 
     @functools.cached_property
     def _stored(self) -> Floats:

@@ -10,6 +10,7 @@ from rareindep.io.write import write_table
 from rareindep.study import store
 from rareindep.study.data.entries import Entry
 from rareindep.study.data.summarise import read_summary
+from rareindep.study.frames import read_frame
 from rareindep.study.simulation.summarise import CELL
 
 Row = dict[str, Any]
@@ -33,8 +34,8 @@ def compare(
     output: str,
 ) -> None:
     """`datasets` gives the `entry`, `summary` and `record` of each that is available."""
-    rows = list(_rates(store.read_frame(published_rates), store.read_frame(simulations), rules))
-    for name, printed in store.read_frame(published_real).groupby("dataset", sort=False):
+    rows = list(_rates(read_frame(published_rates), read_frame(simulations), rules))
+    for name, printed in read_frame(published_real).groupby("dataset", sort=False):
         rows += _real_data(printed, datasets.get(str(name)), rules["relative"])
     table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("table", kind="stable")
     write_table(table.astype(dict.fromkeys(["example", "n", "n1", "n1s", "s"], "Int64")), output)

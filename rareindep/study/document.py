@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from rareindep.io.write import atomic_path
+from rareindep.atomic import atomic_path
 from rareindep.study.rendering import render
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rareindep.study import store
+from rareindep.study.frames import read_frame
 from rareindep.study.rendering import render
 
 
@@ -13,7 +14,7 @@ def write_page(
     render(
         template,
         output,
-        cells=store.read_frame(comparison),
+        cells=read_frame(comparison),
         run=store.read_json(provenance),
-        checks={Path(path).stem: store.read_frame(path) for path in checks},
+        checks={Path(path).stem: read_frame(path) for path in checks},
     )

@@ -1,24 +1,22 @@
 """The files that jobs pass on: written whole or not at all, and never read in part."""
 
-import io
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from rareindep.io.write import atomic_path, write_table
+from rareindep.atomic import atomic_path
 
 File = str | Path
 
 
 @contextmanager
-def _reading(path: File) -> Iterator[None]:
+def reading(path: File) -> Iterator[None]:
     try:
         yield
     except (ValueError, EOFError, zipfile.BadZipFile) as error:
@@ -36,7 +34,7 @@ def write_json(path: File, content: Any) -> None:
 
 
 def read_json(path: File) -> Any:
-    with _reading(path):
+    with reading(path):
         return json.loads(Path(path).read_bytes())
 
 
@@ -49,7 +47,7 @@ def write_array(path: File, array: NDArray[Any]) -> None:
 
 
 def read_array(path: File) -> NDArray[Any]:
-    with _reading(path):
+    with reading(path):
         return np.load(path, mmap_mode="r")
 
 
@@ -59,25 +57,5 @@ def write_arrays(path: File, **arrays: Any) -> None:
 
 
 def read_arrays(path: File) -> dict[str, NDArray[Any]]:
-    with _reading(path), Path(path).open("rb") as file:
+    with reading(path), Path(path).open("rb") as file:
         return dict(np.load(file))
-
-
-def read_frame(path: File) -> pd.DataFrame:
-    with _reading(path):
-        if Path(path).suffix == ".parquet":
-            return pd.read_parquet(path)
-        text = Path(path).read_text("utf-8")
-        if not text.endswith("\n"):
-            raise EOFError("its last line is cut")
-        return pd.read_csv(
-            io.StringIO(text),
-            sep="\t",
-            keep_default_na=False,
-            na_values="",
-            float_precision="round_trip",
-        )
-
-
-def concatenate(paths: Sequence[File], output: File) -> None:
-    write_table(pd.concat(map(read_frame, paths)), output)

@@ -7,6 +7,7 @@ from rareindep.statistics import resolve
 from rareindep.study import store
 from rareindep.study.data.entries import Entry
 from rareindep.study.data.summarise import read_summary
+from rareindep.study.frames import read_frame
 from rareindep.study.rendering import render
 from rareindep.study.simulation.grid import ORDERS, Section
 from rareindep.study.simulation.summarise import CELL
@@ -18,7 +19,7 @@ _ROWS_PER_PAGE, _DRAWS_PER_PAGE = 36, 6
 def rates_table(
     template: str, summary: str, simulations: Section, name: str, caption: str, output: str
 ) -> None:
-    rates = store.read_frame(summary).fillna({"n1s": 0}).set_index(CELL)["rate"].to_dict()
+    rates = read_frame(summary).fillna({"n1s": 0}).set_index(CELL)["rate"].to_dict()
 
     def rate(*cell: Any) -> str:
         if (name, *cell) not in rates:

@@ -4,8 +4,8 @@ results: results/demo
 threads: 1
 
 simulations:
-  replications: 40
-  chunk: 40
+  replications: 20
+  chunk: 20
   second_order:
     classical: { n: [200, 500, 1000], fixed_n: 1000, n1: [50, 100, 200] }
     rescaled: { n: 2000, n1: [30, 50], n1s: [100, 200, 400, 800] }
@@ -17,7 +17,7 @@ timing:
   second_order: { n1: 100, n: [1000, 2000, 4000] }
 
 extensions:
-  size: { n: 1000, n1: [10, 30], levels: [0.05, 0.01], relabellings: 4000 }
+  size: { n: 1000, n1: [10], levels: [0.05, 0.01], relabellings: 4000 }
   centring: { n: 1000, n1: [25, 100, 200], replications: 60 }
   variance: { n: 600, s: [1, 5], replications: 40, reference: 2000 }
   power: { n: 10000, n1: [50, 200], s: [1, 5, 20], replications: 100, reference: 100000 }

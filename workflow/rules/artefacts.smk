@@ -4,7 +4,9 @@ rule compare:
         rates=ROOT / "workflow" / "published" / "rates.tsv",
         real=ROOT / "workflow" / "published" / "real_data.tsv",
         simulations=f"{OUT}/summary/simulations.tsv",
-        datasets=lambda wildcards: [own[key] for own in compared(wildcards).values() for key in ("summary", "record")],
+        datasets=lambda wildcards: [
+            own[key] for own in compared(wildcards).values() for key in ("summary", "record")
+        ],
     output:
         reported(f"{OUT}/summary/comparison.tsv", "Comparison", "comparison"),
     log:
@@ -55,7 +57,9 @@ rule provenance:
         code=code("provenance"),
         settings=constant(SETTINGS),
         records=lambda wildcards, input: records(wildcards),
-        scripts={path.stem: fingerprint(path) for path in sorted(ROOT.glob("workflow/scripts/*.py"))},
+        scripts={
+            path.stem: fingerprint(path) for path in sorted(ROOT.glob("workflow/scripts/*.py"))
+        },
     script:
         "../scripts/provenance.py"
 
@@ -63,7 +67,9 @@ rule provenance:
 rule pdf:
     """All tables and figures in one document. The only rule that needs TeX."""
     input:
-        parts=lambda wildcards: [item["path"] for item in document_items(wildcards) if "path" in item],
+        parts=lambda wildcards: [
+            item["path"] for item in document_items(wildcards) if "path" in item
+        ],
         template=TEMPLATES / "document.tex",
     output:
         f"{OUT}/results.pdf",

@@ -9,8 +9,7 @@ from rareindep.statistics import resolve
 from rareindep.statistics.energy import EnergyStatistic
 from rareindep.study import store
 from rareindep.study.captions import Captions
-from rareindep.study.data.entries import SLUG, draws, reading
-from rareindep.study.data.summarise import cells
+from rareindep.study.data.entries import SLUG, cells, draws, reading
 from rareindep.study.fingerprint import PACKAGE, fingerprint
 from rareindep.study.jobs import hold_lock
 from rareindep.study.settings import SettingsError, load_settings
@@ -37,7 +36,7 @@ SIMULATION_FIGURES = {
 }
 
 # The conda environment's post-deploy script links this copy of the library into it.
-os.environ["RAREINDEP_PACKAGE"] = str(PACKAGE)
+os.environ.update(RAREINDEP_PACKAGE=str(PACKAGE))
 
 
 wildcard_constraints:
@@ -108,7 +107,9 @@ def raw_file(wildcards):
     if own_file(name).exists():
         return str(own_file(name))
     if not own["sources"]:
-        raise WorkflowError(f"Config key datasets.{own['name']}.file: {own['file']} does not exist.")
+        raise WorkflowError(
+            f"Config key datasets.{own['name']}.file: {own['file']} does not exist."
+        )
     return f"{DOWNLOADS}/{name}/data"
 
 
@@ -169,7 +170,9 @@ def part_files(wildcards):
         return []
     if not isinstance(resolve(wildcards.statistic), EnergyStatistic):
         return []
-    return [rules.pair_sums.output[0].format(part=k, parts=parts, **wildcards) for k in range(parts)]
+    return [
+        rules.pair_sums.output[0].format(part=k, parts=parts, **wildcards) for k in range(parts)
+    ]
 
 
 def records(wildcards):
@@ -181,7 +184,11 @@ def records(wildcards):
 
 def compared(wildcards):
     return {
-        name: {"entry": own, "summary": f"{OUT}/summary/{name}.tsv", "record": f"{OUT}/data/{name}/record.json"}
+        name: {
+            "entry": own,
+            "summary": f"{OUT}/summary/{name}.tsv",
+            "record": f"{OUT}/data/{name}/record.json",
+        }
         for name, own in DATASETS.items()
         if own["paper"] and is_available(name)
     }
@@ -197,7 +204,11 @@ def document_items(wildcards):
         return {"kind": "table", "path": f"{OUT}/tables/{name}.tex"}
 
     def figure(file, *source):
-        return {"kind": "figure", "path": f"{OUT}/figures/{file}.pdf", "caption": CAPTIONS.of(*source)}
+        return {
+            "kind": "figure",
+            "path": f"{OUT}/figures/{file}.pdf",
+            "caption": CAPTIONS.of(*source),
+        }
 
     papers = [name for name in WANTED if DATASETS[name]["paper"]]
     tables = ["complexity", "classical", "first_order", *papers, "second_order"] * SETTINGS["paper"]
@@ -265,4 +276,6 @@ def largest_sample(batch):
 
 
 def chunk_files(batches):
-    return [f"{OUT}/replications/{b}/{chunk}.parquet" for b in batches for chunk in chunks(SIMULATIONS)]
+    return [
+        f"{OUT}/replications/{b}/{chunk}.parquet" for b in batches for chunk in chunks(SIMULATIONS)
+    ]

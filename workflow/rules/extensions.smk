@@ -23,7 +23,11 @@ rule extension:
 rule extension_summary:
     """All statistics of a check."""
     input:
-        lambda wildcards: expand(rules.extension.output, check=wildcards.check, statistic=SETTINGS["extensions"][wildcards.check]["statistics"]),
+        lambda wildcards: expand(
+            rules.extension.output,
+            check=wildcards.check,
+            statistic=SETTINGS["extensions"][wildcards.check]["statistics"],
+        ),
     output:
         f"{OUT}/summary/extensions/{{check}}.tsv",
     log:

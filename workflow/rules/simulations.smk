@@ -53,7 +53,10 @@ rule timing:
     params:
         code=code("timing"),
         timing=SETTINGS["timing"],
-        orders={order: {key: SIMULATIONS[order][key] for key in ("design", "statistics")} for order in ORDERS},
+        orders={
+            order: {key: SIMULATIONS[order][key] for key in ("design", "statistics")}
+            for order in ORDERS
+        },
         seed=SETTINGS["seed"],
     script:
         "../scripts/timing.py"
@@ -83,7 +86,8 @@ rule rates_table:
     """Tables 2, 3 and 6."""
     input:
         summary=f"{OUT}/summary/simulations.tsv",
-        template=lambda wildcards: TEMPLATES / ("rescaled.tex" if wildcards.name in ORDERS else "classical.tex"),
+        template=lambda wildcards: TEMPLATES
+        / ("rescaled.tex" if wildcards.name in ORDERS else "classical.tex"),
         frame=TEMPLATES / "table.tex",
     output:
         reported(f"{OUT}/tables/{{name}}.tex", "Simulations", "{name}"),

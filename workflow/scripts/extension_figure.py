@@ -1,6 +1,6 @@
 from rareindep.study.figures.extensions import FIGURES
+from rareindep.study.frames import read_frame
 from rareindep.study.jobs import job
-from rareindep.study.store import read_frame
 
 with job(snakemake.log[0]):
     draw = FIGURES[snakemake.wildcards.check]

@@ -1,5 +1,5 @@
+from rareindep.study.frames import concatenate
 from rareindep.study.jobs import job
-from rareindep.study.store import concatenate
 
 with job(snakemake.log[0]):
     concatenate(snakemake.input, snakemake.output[0])

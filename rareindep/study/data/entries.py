@@ -1,6 +1,7 @@
 """A data set's config entry with its shorthands spelt out, and names that are safe in paths."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
@@ -81,3 +82,10 @@ def reading(entry: Entry) -> dict[str, Any]:
 def draws(entry: Entry) -> dict[str, float | None]:
     """RIT and each s, by the name of its file."""
     return {"rit": None} | {f"s{s!r}": s for s in entry["s"]}
+
+
+def cells(entry: Entry) -> list[tuple[str, str, str, str]]:
+    """Every (cleaning, group, statistic, draw), in the order of the summary's rows."""
+    return list(
+        itertools.product(entry["cleanings"], entry["groups"], entry["statistics"], draws(entry))
+    )

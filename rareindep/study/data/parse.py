@@ -98,5 +98,5 @@ def _check_counts(table: Table, control: str, expect: Reading, raw: Path) -> Non
         if expect.get(name, count) != count:
             raise ValueError(
                 f"{raw} has {count:,} {name.replace('_', ' ')} where {expect[name]:,} are expected: "
-                "it is truncated or another file. Replace it, or set the data set's expect to null."
+                "it is truncated or another file. Replace it, or set this data set's expect: null."
             )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rareindep.io.write import atomic_path
+from rareindep.atomic import atomic_path
 from rareindep.study.data.archives import unpack
 from rareindep.study.streams import stream
 

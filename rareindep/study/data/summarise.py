@@ -1,23 +1,16 @@
 """Gather a data set's tests into its summary."""
 
-import itertools
 from collections.abc import Sequence
 
 import pandas as pd
 
 from rareindep.io.write import write_table
 from rareindep.study import store
-from rareindep.study.data.entries import Entry, draws
+from rareindep.study.data.entries import Entry, cells, draws
+from rareindep.study.frames import read_frame
 
 COLUMNS = ["cleaning", "group", "statistic", "s", "value", "pvalue", "method", "seconds"]
 COLUMNS += ["n_cases", "n_controls"]
-
-
-def cells(entry: Entry) -> list[tuple[str, str, str, str]]:
-    """Every (cleaning, group, statistic, draw), in the order of the summary's rows."""
-    return list(
-        itertools.product(entry["cleanings"], entry["groups"], entry["statistics"], draws(entry))
-    )
 
 
 def summarise(entry: Entry, tests: Sequence[str], output: str) -> None:
@@ -34,7 +27,7 @@ def summarise(entry: Entry, tests: Sequence[str], output: str) -> None:
 
 def read_summary(entry: Entry, path: str) -> pd.DataFrame:
     """The summary with groups and cleanings as slugs, which no reader takes for numbers."""
-    summary, expected = store.read_frame(path), cells(entry)
+    summary, expected = read_frame(path), cells(entry)
     if len(summary) != len(expected):
         raise ValueError(f"{path} lacks rows: it is truncated. Delete it and run again.")
     return summary.assign(cleaning=[c[0] for c in expected], group=[c[1] for c in expected])

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from rareindep.study import store
+from rareindep.io.figures import GUIDE, panels, series
 from rareindep.study.comparison import AGREES, DIFFERS, KNOWN
-from rareindep.study.figures.style import GUIDE, panels, series
+from rareindep.study.frames import read_frame
 
 
 def comparison(summary_file: str, outputs: Sequence[str]) -> None:
-    table = store.read_frame(summary_file)
+    table = read_frame(summary_file)
     parts = {
         "Size": table[table.hypothesis == "size"],
         "Power": table[table.hypothesis == "power"],

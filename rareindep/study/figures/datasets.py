@@ -4,10 +4,10 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 
+from rareindep.io.figures import groups, panels, plain, s_axis, series
 from rareindep.statistics import resolve
 from rareindep.study.data.entries import Entry
 from rareindep.study.data.summarise import read_summary
-from rareindep.study.figures.style import groups, panels, plain, s_axis, series
 
 
 def dataset(summary_file: str, entry: Entry, outputs: Sequence[str]) -> None:

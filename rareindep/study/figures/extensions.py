@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rareindep.io.figures import GUIDE, groups, log_axis, panels, s_axis, series
 from rareindep.statistics import resolve
-from rareindep.study.figures.style import GUIDE, groups, log_axis, panels, s_axis, series
 
 _METHODS = ("normal", "saddlepoint", "spectral", "auto")
 _LOWEST_RATIO = 0.1

@@ -22,7 +22,7 @@ class Design:
     @functools.cached_property
     def _mixing(self) -> Floats:
         lags = np.abs(np.subtract.outer(range(self.features), range(self.features)))
-        return np.linalg.cholesky(float(self.correlation) ** lags).T
+        return np.asarray(np.linalg.cholesky(float(self.correlation) ** lags).T, float)
 
     def noise(self, n: int, rng: np.random.Generator) -> Floats:
         """Normal rows with mean 0, the same for cases and controls."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rareindep.io.write import write_table
-from rareindep.study.store import read_frame
+from rareindep.study.frames import read_frame
 
 CELL = ["study", "statistic", "example", "hypothesis", "n", "n1", "n1s"]
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from rareindep.io.write import atomic_path
+from rareindep.atomic import atomic_path
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -42,12 +42,12 @@ def panels(
         figure = Figure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False, **sharing)
         yield grid
-        entries = {}
+        entries: dict[str, Any] = {}
         for axes in grid.flat:
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         across = max(min(len(entries), 90 // (max(map(len, entries), default=0) + 7)), 1)
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across)
+        figure.legend([*entries.values()], [*entries], loc="outside lower center", ncols=across)
         for output in outputs:
             with atomic_path(output) as temporary:
                 figure.savefig(

@@ -1,0 +1,106 @@
+"""Hold the default p-value against the true permutation p-value, and rewrite docs/pvalues.md."""
+
+import argparse
+import itertools
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from page import replace_section, table
+
+from rareindep.pairwise.workers import available_threads
+from rareindep.procedure import Procedure, make_context
+from rareindep.statistics import resolve
+from rareindep.study.extensions.relabelling import Relabellings
+from rareindep.study.settings import load_settings
+from rareindep.study.simulation.designs import Design
+from rareindep.study.streams import stream
+
+SETTINGS = load_settings(Path(__file__).resolve().parents[1], {})
+CASES, LEVELS, RELABELLINGS = (10, 30, 200), (0.05, 0.001), 100_000
+FIRST, SECOND = ("pearson", "kendall"), ("dcov", "ipcov")
+
+
+def credit_data(path: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    entry, raw = SETTINGS["datasets"]["credit"], pd.read_csv(path, index_col=0).dropna()
+    trimmed = raw
+    for rule in entry["cleanings"]["trimmed"]["filters"]:
+        (_, column), (kind, limit) = rule.items()
+        compare = {"below": np.less, "above": np.greater, "at_most": np.less_equal}[kind]
+        trimmed = trimmed[compare(trimmed[column], limit)]
+    for cleaning, frame in (("raw", raw), ("trimmed", trimmed)):
+        y, scaled = frame[entry["label"]].to_numpy(), (frame - frame.mean()) / frame.std()
+        for name, group in entry["groups"].items():
+            yield f"{name}, {cleaning}", scaled[group["columns"]].to_numpy(), y
+            for column in group["columns"]:
+                yield f"{column}, {cleaning}", scaled[[column]].to_numpy(), y
+
+
+def ratios(name: str, x: np.ndarray, statistics: tuple[str, ...]) -> Iterator[dict[str, object]]:
+    """First-order statistics in both tails, on all rows and on as few as BIT keeps at s = 5."""
+    for statistic, n1, test in itertools.product(statistics, CASES, ("RIT", "BIT")):
+        for sign in (1, -1) if statistic in FIRST else (1,):
+            rng = stream(SETTINGS["seed"], "accuracy", name, statistic, n1, test, sign)
+            rows = x if test == "RIT" else x[rng.choice(len(x), 6 * n1, replace=False)]
+            truth = Relabellings(sign * rows, statistic, n1, RELABELLINGS, rng, available_threads())
+            for level, method in itertools.product(LEVELS, ("auto", "normal")):
+                cell = {"statistic": statistic, "level": level, "method": method}
+                where = f"{name}, {test}, n1 = {n1}"
+                yield cell | {"where": where, "ratio": truth.ratio(level, method)}
+    print(name, file=sys.stderr)
+
+
+def added_seconds(x: np.ndarray, y: np.ndarray, statistic: str) -> float:
+    """What `auto` takes once the statistic is there."""
+    procedure = Procedure(resolve(statistic), *make_context(0, None, False))
+    evaluation = procedure.statistic.pool(x, procedure.context).evaluate([np.flatnonzero(y)])
+    start = time.perf_counter()
+    procedure.pvalue(evaluation)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("credit", type=Path, help="the real credit file")
+    records, added = [], []
+    for name, x, y in credit_data(parser.parse_args().credit):
+        records += ratios(name, x, FIRST if x.shape[1] == 1 else SECOND)
+        added += [added_seconds(x, y, statistic) for statistic in SECOND if x.shape[1] > 1]
+    for order, statistics in (("first_order", FIRST), ("second_order", SECOND)):
+        own = SETTINGS["simulations"][order]
+        x = Design(**own["design"]).noise(own["rescaled"]["n"], stream(SETTINGS["seed"], order))
+        records += ratios("the paper's design (synthetic)", x, statistics)
+    rows = []
+    for (statistic, level), own in pd.DataFrame(records).groupby(
+        ["statistic", "level"], sort=False
+    ):
+        auto, normal = own[own.method == "auto"], own[own.method == "normal"]
+        worst = auto.loc[np.log(auto.ratio).abs().idxmax()]
+        spread = f"{auto.ratio.min():.2f} to {auto.ratio.max():.2f}"
+        rows.append(
+            [
+                statistic,
+                str(level),
+                str(len(auto)),
+                spread,
+                worst["where"],
+                f"{normal.ratio.min():.1g}",
+            ]
+        )
+    header = [
+        "Statistic",
+        "True p",
+        "Cells",
+        "`auto` / true",
+        "Worst cell",
+        "Least `normal` / true",
+    ]
+    timing = f"On the credit groups with their real labels, `auto` adds at most {max(added):.2f} s."
+    replace_section("pvalues.md", "accuracy", f"{table(header, rows)}\n\n{timing}")
+
+
+if __name__ == "__main__":
+    main()

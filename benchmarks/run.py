@@ -1,0 +1,111 @@
+"""Measure rareindep beside its peers and against its targets, and rewrite docs/performance.md."""
+
+import argparse
+import math
+import os
+import sys
+from pathlib import Path
+
+import targets
+from measure import Contest, Outcome
+from page import DOCS, replace_section, table
+
+_SHAPES = [(1_000, 50, 100), targets.MEDIUM, (100_000, 50, 100), (10_000, 500, 100)]
+# Each contender, and which of our results its value must equal.
+_CONTENDERS = {
+    "rareindep": ("dcov", "dcov"),
+    "SciPy cdist": ("cdist", "dcov"),
+    "hyppo": ("hyppo", "dcov, classical"),
+    "dcor": ("dcor", "dcov"),
+    "R energy": ("energy", "dcov"),
+}
+
+
+def peers(contest: Contest) -> None:
+    results = {
+        title: [contest.run(name, *s) for s in _SHAPES] for title, (name, _) in _CONTENDERS.items()
+    }
+    rows = []
+    for title, outcomes in results.items():
+        errors = [
+            abs(own.value / contest.run(_CONTENDERS[title][1], *shape).value - 1)
+            for own, shape in zip(outcomes, _SHAPES, strict=True)
+            if not math.isnan(own.value)
+        ]
+        if max(errors, default=0) > 1e-8:
+            raise SystemExit(f"{title} disagrees with rareindep: relative differences {errors}")
+        cells = [own.failure or f"{own.seconds:.3g} s, {own.peak_mb:,.0f} MB" for own in outcomes]
+        rows.append([title, *cells, f"{max(errors):.0e}" if any(errors) else ""])
+    header = [
+        "",
+        *(f"n = {n:,}, p = {p}" for n, p, _ in _SHAPES),
+        "Relative difference from our value",
+    ]
+    replace_section("performance.md", "peers", table(header, rows))
+    _plot(results)
+
+
+def _plot(results: dict[str, list[Outcome]]) -> None:
+    from rareindep.io.figures import log_axis, panels, series
+
+    with panels([str(DOCS / "images/performance.png")], 1, 3, height=2.4) as (
+        (by_n, by_p, memory),
+    ):
+        sizes = [n for n, _, _ in _SHAPES[:3]]
+        for k, (title, own) in enumerate(results.items()):
+            by_n.loglog(sizes, [run.seconds for run in own[:3]], label=title, **series(k))
+            by_p.loglog([50, 500], [own[1].seconds, own[3].seconds], **series(k))
+            memory.loglog(sizes, [run.peak_mb for run in own[:3]], **series(k))
+        for axes, ticks in ((by_n, sizes), (by_p, [50, 500]), (memory, sizes)):
+            log_axis(axes, ticks)
+        by_n.set(title="Time, $p$ = 50", xlabel="$n$", ylabel="Seconds")
+        by_p.set(title="Time, $n$ = 10,000", xlabel="$p$", ylabel="Seconds")
+        memory.set(title="Peak memory, $p$ = 50", xlabel="$n$", ylabel="MB")
+        by_n.figure.suptitle(
+            "A whole test on synthetic normal data; a missing point went over a cap"
+        )
+
+
+def machine() -> None:
+    import numba
+    import numpy as np
+    from threadpoolctl import threadpool_info
+
+    blas = threadpool_info()[0]
+    processor = (
+        Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip(" \t:")
+    )
+    text = (
+        f"{os.cpu_count()} cores of {processor}; Python {sys.version.split()[0]}, NumPy "
+        f"{np.__version__}, Numba {numba.__version__}; {blas['internal_api']} {blas['version']} "
+        f"with the {blas.get('architecture', 'default')} kernel."
+    )
+    replace_section("performance.md", "machine", text)
+
+
+def main() -> None:
+    sections = ["peers", "engine", "commands", "workflow"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--peers", default=sys.executable, help="a Python with dcor and hyppo")
+    parser.add_argument("--credit", type=lambda p: Path(p).resolve(), help="the real credit file")
+    arguments = parser.parse_args()
+    contest = Contest(arguments.peers)
+    if "peers" in arguments.only:
+        peers(contest)
+    measured = {
+        "engine": targets.engine(contest),
+        "commands": targets.commands(arguments.credit),
+        "workflow": targets.real_data(arguments.credit),
+    }
+    for section, own in measured.items():
+        if section in arguments.only:
+            rows = [target.row() for target in own]
+            replace_section(
+                "performance.md", section, table(["", "Measured", "Target", "Met"], rows)
+            )
+    machine()  # last: a child's peak memory starts from that of this process
+
+
+if __name__ == "__main__":
+    main()

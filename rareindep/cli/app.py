@@ -1,0 +1,261 @@
+"""The commands and their options."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rareindep import __version__
+from rareindep.cli import options as o
+from rareindep.cli.messages import fail, show_warnings
+
+if TYPE_CHECKING:
+    from rareindep.cli.loading import Input
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+
+def _examples(*lines: str) -> str:
+    return "\n\n".join(["Examples:", *(f"rareindep {line}" for line in lines)])
+
+
+def _input(given: dict[str, Any]) -> "Input":
+    """The file and how to read it, from a command's arguments."""
+    from rareindep.cli.loading import Input
+    from rareindep.io import ReadOptions
+
+    detected = (given[name] for name in ("delimiter", "decimal", "encoding", "sheet"))
+    options = ReadOptions(*detected, not given["no_header"], tuple(given["missing"] or ()))  # type: ignore[call-arg]
+    return Input(given["file"], given["label"], given["columns"], given["control"], options)
+
+
+@app.callback(invoke_without_command=True, epilog=_examples("test payments.csv --label fraud"))
+def root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Independence tests for rare events: few cases among many controls."""
+    if version or not context.invoked_subcommand:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command(
+    epilog=_examples(
+        "test payments.csv --label fraud --columns amount,hour --standardize",
+        "test huge.csv.gz --label fraud -s 10 --seed 1 --json",
+    )
+)
+def test(
+    file: o.File,
+    label: o.Label,
+    columns: o.Columns = None,
+    statistic: o.Statistic = "dcov",
+    s: o.Ratio = None,
+    sampling: o.Sampling = "bernoulli",
+    control: o.Control = None,
+    method: o.Method = "auto",
+    alternative: o.Alternative = None,
+    combine: Annotated[
+        str | None, typer.Option(help="Several rare classes: quadratic or sum.")
+    ] = None,
+    resamples: o.Resamples = 9999,
+    standardize: o.Standardize = False,
+    nan_policy: o.NanPolicy = "omit",
+    alpha: o.Alpha = 0.05,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    missing: o.Missing = None,
+    no_header: o.NoHeader = False,
+) -> None:
+    """Test whether the columns, taken together, depend on the label.
+
+    With -s the file is streamed, so it may be larger than memory.
+    """
+    source = _input(locals())
+    from rareindep.cli.testing import run
+    from rareindep.procedure import Procedure, make_context
+    from rareindep.statistics import resolve
+    from rareindep.subsampling import Subsampling
+
+    context, seed = make_context(seed, threads, sys.stderr.isatty())
+    subsampling = None if s is None else Subsampling(s, sampling)
+    procedure = Procedure(
+        resolve(statistic), context, seed, subsampling, method, alternative, resamples, combine
+    )
+    run(source, procedure, standardize, nan_policy, alpha, as_json)
+
+
+@app.command(
+    epilog=_examples(
+        "screen payments.csv --label fraud --output ranked.tsv --plot ranked.png",
+        "screen payments.csv --label fraud --group size=amount,items --group time=hour",
+    )
+)
+def screen(
+    file: o.File,
+    label: o.Label,
+    columns: o.Columns = None,
+    group: Annotated[
+        list[str] | None, typer.Option(help="NAME=COLUMN,COLUMN: test these together. Repeat it.")
+    ] = None,
+    statistic: Annotated[
+        str | None, typer.Option(help="As for test. Default: kendall, or dcov with --group.")
+    ] = None,
+    adjust: Annotated[str, typer.Option(help="bh, holm, bonferroni or none.")] = "bh",
+    s: o.Ratio = None,
+    sampling: o.Sampling = "bernoulli",
+    control: o.Control = None,
+    method: o.Method = "auto",
+    alternative: o.Alternative = None,
+    resamples: o.Resamples = 9999,
+    standardize: o.Standardize = False,
+    alpha: o.Alpha = 0.05,
+    top: Annotated[int, typer.Option(min=1, help="Rows to print and to plot.")] = 20,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write all rows: .tsv, .csv, .parquet or .tex."),
+    ] = None,
+    plot: o.Plot = None,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    missing: o.Missing = None,
+    no_header: o.NoHeader = False,
+) -> None:
+    """Test every column or group on its own, and rank them with adjusted p-values."""
+    source = _input(locals())
+    from rareindep.cli.screening import Report, run
+
+    run(
+        source,
+        group or [],
+        Report(alpha, top, output, plot, as_json),
+        statistic=statistic or ("dcov" if group else "kendall"),
+        adjust=adjust,
+        s=s,
+        sampling=sampling,
+        method=method,
+        alternative=alternative,
+        n_resamples=resamples,
+        standardize=standardize,
+        rng=seed,
+        threads=threads,
+    )
+
+
+@app.command(
+    epilog=_examples(
+        "plan --effect 0.3 --cases 100 --plot power.png",
+        "plan pilot.csv --label fraud --columns amount --statistic kendall --power 0.9",
+    )
+)
+def plan(
+    file: Annotated[Path | None, typer.Argument(help="Pilot data, in place of --effect.")] = None,
+    effect: Annotated[
+        float | None,
+        typer.Option(help="A shift in standard deviations; with --xi01 or --xi02, the mean of T."),
+    ] = None,
+    xi01: Annotated[
+        float | None, typer.Option(help="First order: 1/3 for kendall without ties.")
+    ] = None,
+    xi02: Annotated[float | None, typer.Option(help="Second order: dcov and ipcov.")] = None,
+    cases: Annotated[int | None, typer.Option(min=1, help="Default: the pilot's.")] = None,
+    controls: Annotated[int | None, typer.Option(min=1, help="Default: unlimited.")] = None,
+    power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
+    s: Annotated[
+        float | None, typer.Option("-s", help="Count the cases needed for BIT at this s.")
+    ] = None,
+    alpha: o.Alpha = 0.05,
+    alternative: o.Alternative = None,
+    label: Annotated[
+        str | None, typer.Option("--label", "-l", help="The pilot's label column.")
+    ] = None,
+    columns: o.Columns = None,
+    statistic: Annotated[
+        str | None, typer.Option(help="For the pilot, as for test. Default: dcov.")
+    ] = None,
+    control: o.Control = None,
+    standardize: o.Standardize = False,
+    plot: o.Plot = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    missing: o.Missing = None,
+    no_header: o.NoHeader = False,
+) -> None:
+    """Find the power, the s and the number of cases for a stated effect or from pilot data."""
+    given = dict(locals())
+    from rareindep.cli import planning
+
+    if file and label and (effect, xi01, xi02) == (None, None, None):
+        chosen, in_pilot = planning.from_pilot(
+            _input(given), statistic or "dcov", standardize, seed
+        )
+        cases = cases or in_pilot
+    elif effect is not None and not (file or statistic):
+        chosen = planning.stated(effect, xi01, xi02)
+    else:
+        raise ValueError("Give either --effect, or a pilot file with --label (and --statistic).")
+    planning.run(
+        chosen,
+        cases,
+        power,
+        s,
+        plot,
+        as_json,
+        n_controls=controls,
+        alpha=alpha,
+        alternative=alternative,
+    )
+
+
+@app.command(
+    context_settings={"allow_extra_args": True},
+    epilog=_examples(
+        "reproduce --preset demo",
+        "reproduce --configfile mine.yaml -- --cores 4 pdf",
+        "reproduce -- --workflow-profile slurm",
+    ),
+)
+def reproduce(
+    context: typer.Context,
+    preset: Annotated[str | None, typer.Option(help="demo: small, synthetic and offline.")] = None,
+    configfile: Annotated[
+        Path | None,
+        typer.Option(help="Your settings. Default: config.yaml, if this folder has one."),
+    ] = None,
+) -> None:
+    """Run the paper's workflow in this folder. Arguments after -- go to Snakemake."""
+    from rareindep.cli.reproduce import run
+
+    raise typer.Exit(run(preset, configfile, context.args))
+
+
+def main() -> None:
+    show_warnings()
+    try:
+        sys.exit(app(standalone_mode=False, prog_name="rareindep"))
+    except typer.Abort:
+        fail("Interrupted.", 130)
+    except typer.TyperException as error:
+        fail(f"{error.format_message()} See --help.", 2)
+    except MemoryError:
+        fail("Out of memory. With -s, `rareindep test` streams the file.")
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except ValueError as error:
+        fail(str(error))

@@ -1,0 +1,52 @@
+"""The options that the commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def _file_option(name: str, text: str) -> Any:
+    return Option(name, help=text, rich_help_panel="Reading the file (detected unless given)")
+
+
+File = Annotated[Path, Argument(help="CSV, TSV, Parquet or xlsx, compressed or not.")]
+Label = Annotated[str, Option("--label", "-l", help="The column that marks the rare event.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--columns", "-c", help="Features, repeated or with commas. Default: every number column."
+    ),
+]
+Statistic = Annotated[
+    str, Option(help="dcov or ipcov; for one column also pearson, kendall or imbalanced_kendall.")
+]
+Ratio = Annotated[
+    float | None,
+    Option("-s", help="Run BIT with this many controls per case. Default: RIT, with all."),
+]
+Sampling = Annotated[str, Option(help="How BIT draws the controls: bernoulli or fixed.")]
+Control = Annotated[
+    str | None, Option(help="The controls' label. Default: 0 or false, else the most frequent.")
+]
+Method = Annotated[str, Option(help="auto, permutation, normal, saddlepoint or spectral.")]
+Alternative = Annotated[
+    str | None, Option(help="two-sided, less or greater: cases against controls.")
+]
+Resamples = Annotated[int, Option(help="Relabellings for a permutation p-value.")]
+Standardize = Annotated[
+    bool, Option("--standardize", help="Scale each column to mean 0 and standard deviation 1.")
+]
+NanPolicy = Annotated[str, Option(help="omit rows with a missing value, or raise an error.")]
+Alpha = Annotated[float, Option(help="The level of significance.")]
+Seed = Annotated[int | None, Option(min=0, help="Makes a random draw repeatable.")]
+Threads = Annotated[int | None, Option(min=1, help="Default: every core.")]
+Json = Annotated[bool, Option("--json", help="Print JSON for programs.")]
+Plot = Annotated[Path | None, Option(help="Draw the result to a .png, .pdf or .svg file.")]
+
+Delimiter = Annotated[str | None, _file_option("--delimiter", "One character, or tab or space.")]
+Decimal = Annotated[str | None, _file_option("--decimal", "The decimal mark: . or ,")]
+Encoding = Annotated[str | None, _file_option("--encoding", "Such as cp1251 or shift_jis.")]
+Sheet = Annotated[str | None, _file_option("--sheet", "The sheet of a workbook.")]
+Missing = Annotated[list[str] | None, _file_option("--missing", "Another spelling of missing.")]
+NoHeader = Annotated[bool, _file_option("--no-header", "Columns are then named 1, 2, ...")]

@@ -1,0 +1,92 @@
+"""`rareindep plan`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rareindep.cli.messages import check_plot_path, note, print_json, print_table, say
+from rareindep.planning import Effect, cases_needed, choose_s, power
+
+if TYPE_CHECKING:
+    from rareindep.cli.loading import Input
+
+_RATIOS = (1, 2, 3, 5, 10, 20, 50)
+
+
+def stated(effect: float, xi01: float | None, xi02: float | None) -> Effect:
+    if xi02 is None:
+        return Effect(effect, xi01=1.0 if xi01 is None else xi01)
+    if xi01 is not None:
+        raise ValueError("Give --xi01 or --xi02, not both.")
+    return Effect(effect, xi02=xi02)
+
+
+def from_pilot(
+    source: "Input", statistic: str, standardize: bool, seed: int | None
+) -> tuple[Effect, int]:
+    frame, labels, control = source.read()
+    effect = Effect.from_pilot(
+        frame,
+        labels,
+        statistic,
+        control=control,
+        standardize=standardize,
+        nan_policy="omit",
+        rng=seed,
+    )
+    note("A pilot's effect is noisy, and too large if the feature was picked for standing out.")
+    return effect, int(((labels != control) & labels.notna() & frame.notna().all(axis=1)).sum())
+
+
+def run(
+    effect: Effect,
+    cases: int | None,
+    wanted: float,
+    s: float | None,
+    plot: Path | None,
+    as_json: bool,
+    **test: Any,
+) -> None:
+    check_plot_path(plot)
+    needed = cases_needed(effect, power=wanted, s=s, **test)
+    cases = cases or needed
+    ratios = sorted({*_RATIOS, s or 1})
+    by_s, best = (
+        {r: power(effect, cases, s=r, **test) for r in ratios},
+        power(effect, cases, **test),
+    )
+    smallest = choose_s(effect, cases, power=wanted, **test) if best > wanted else None
+    if plot:
+        _plot(by_s, best, wanted, cases, plot)
+    if as_json:
+        curve = [{"s": ratio, "power": own} for ratio, own in by_s.items()]
+        answers = {
+            "rit_power": best,
+            "bit_power": curve,
+            "smallest_s": smallest,
+            "cases_needed": needed,
+        }
+        print_json(
+            {"effect": asdict(effect), "n_cases": cases, "power": wanted, "s": s} | test | answers
+        )
+        return
+    print_table(
+        ["s", "power"],
+        [*((f"{r:g}", f"{own:.3f}") for r, own in by_s.items()), ("RIT", f"{best:.3f}")],
+    )
+    reach = f"s = {smallest:,} is the smallest that reaches" if smallest else "no s reaches"
+    say(f"\nWith {cases:,} cases, {reach} a power of {wanted:g} at level {test['alpha']:g}.")
+    say(f"{f'BIT with s = {s:g}' if s else 'RIT'} needs {needed:,} cases for that power.")
+
+
+def _plot(by_s: dict[float, float], best: float, wanted: float, cases: int, path: Path) -> None:
+    from rareindep.io.figures import COLOURS, GUIDE, log_axis, panels, series
+
+    with panels([str(path)], 1, 1, height=3) as ((axes,),):
+        axes.plot(list(by_s), list(by_s.values()), label="BIT", **series(0))
+        axes.axhline(best, color=COLOURS[1], linestyle="--", label="RIT")
+        axes.axhline(wanted, label="Power wanted", **GUIDE)
+        log_axis(axes, list(by_s))
+        axes.set(
+            title=f"{cases:,} cases", xlabel="Controls per case $s$", ylabel="Power", ylim=(0, 1.03)
+        )

@@ -1,0 +1,47 @@
+"""`rareindep reproduce`: the packaged workflow, run in the current folder."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def workflow_root() -> Path:
+    """The folder with the Snakefile: inside an installed package, or else the checkout."""
+    return _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
+
+
+def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> int:
+    root = workflow_root()
+    presets = {path.stem: path for path in (root / "workflow" / "presets").glob("*.yaml")}
+    if preset and preset not in presets:
+        raise ValueError(f"There is no preset {preset!r}; choose from {', '.join(presets)}.")
+    if configfile and not configfile.is_file():
+        raise ValueError(f"The config file {configfile} does not exist.")
+    # A folder's own config.yaml may be a full copy of the paper's, so a preset goes on top of it.
+    files = [Path("config.yaml")] * (not configfile and Path("config.yaml").is_file())
+    files += [presets[preset]] if preset else []
+    files += [configfile] if configfile else []
+    arguments = [
+        part for a in arguments for part in (a.split("=", 1) if a.startswith("--") else [a])
+    ]
+    for flag in ("--configfile", "--configfiles"):
+        if flag in arguments:  # Snakemake keeps only the last such flag
+            at = arguments.index(flag) + 1
+            arguments[at:at], files = map(str, files), []
+    if "--workflow-profile" in arguments[:-1]:
+        at = arguments.index("--workflow-profile") + 1
+        if not any(Path(folder, arguments[at]).exists() for folder in (".", "profiles")):
+            arguments[at] = str(root / "profiles" / arguments[at])
+    elif not any(
+        a in ("--cores", "--jobs", "--profile") or a[:2] in ("-c", "-j") for a in arguments
+    ):
+        arguments = ["--cores", "all", *arguments]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *(["--configfile", *map(str, files)] if files else []),
+    ]
+    return subprocess.call([*command, "--snakefile", str(root / "Snakefile"), *arguments])

@@ -1,0 +1,136 @@
+"""`rareindep screen`."""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rareindep.cli.loading import Input
+from rareindep.cli.messages import check_alpha, check_plot_path, note, print_json, print_table, say
+from rareindep.io import check_table_path, write_table
+from rareindep.io.names import find_column
+from rareindep.result import format_pvalue
+from rareindep.screening import screen
+from rareindep.statistics import resolve
+
+_ADJUSTED = {
+    "bh": "Benjamini-Hochberg",
+    "holm": "Holm",
+    "bonferroni": "Bonferroni",
+    "none": "unadjusted",
+}
+_LATEX_COLUMNS = ["feature", "statistic", "pvalue", "adjusted_pvalue", "n_cases", "n_controls"]
+
+
+@dataclass(frozen=True)
+class Report:
+    alpha: float
+    top: int
+    output: Path | None
+    plot: Path | None
+    as_json: bool
+
+
+def run(source: Input, group_texts: list[str], report: Report, **options: Any) -> None:
+    check_alpha(report.alpha)
+    check_plot_path(report.plot)
+    statistic = resolve(options["statistic"])
+    if report.output:
+        check_table_path(report.output)
+        if report.output.exists() and source.path.exists() and report.output.samefile(source.path):
+            raise ValueError("--output is the input file; choose another name.")
+    groups = _groups(source, group_texts)
+    if groups:
+        source = replace(
+            source, columns=list(dict.fromkeys(c for own in groups.values() for c in own))
+        )
+    frame, labels, control = source.read()
+    names = list(frame)
+    named = {key: [names[find_column(c, names)] for c in own] for key, own in groups.items()}
+    table = screen(
+        frame,
+        labels,
+        groups=named or None,
+        control=control,
+        progress=sys.stderr.isatty(),
+        **options,
+    )
+    if report.output:
+        write_table(
+            table[_LATEX_COLUMNS] if report.output.suffix == ".tex" else table, report.output
+        )
+    if report.plot:
+        _plot(table, report)
+    for row in table[table.pvalue.isna()].itertuples():
+        note(f"{row.feature!r} was not tested. {row.note}")
+    was_random = options["s"] is not None or (table.method == "permutation").any()
+    if was_random and options["rng"] is None:
+        note(f"--seed {table.attrs['seed']} repeats this run.")
+    if report.as_json:
+        print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
+        return
+    tested = table.dropna(subset="pvalue")
+    _print(tested.head(report.top))
+    found, test = (
+        (tested.adjusted_pvalue <= report.alpha).sum(),
+        "RIT" if options["s"] is None else "BIT",
+    )
+    if len(tested) > report.top:
+        say(f"... and {len(tested) - report.top:,} more; see --top and --output.")
+    say(
+        f"\nAt level {report.alpha:g} ({_ADJUSTED[options['adjust']]}), {test} with {statistic.name} "
+        f"finds evidence that {found:,} of {len(tested):,} features depend on {source.label}."
+    )
+
+
+def _groups(source: Input, texts: list[str]) -> dict[str, list[str]]:
+    if texts and source.columns:
+        raise ValueError("Give --group or --columns, not both.")
+    groups = {}
+    for name, _, columns in (text.partition("=") for text in texts):
+        if not name or not columns or name in groups:
+            raise ValueError(f"--group must be NAME=COLUMN,COLUMN with a new name, not {name!r}.")
+        groups[name] = source.split([columns])
+    return groups
+
+
+def _print(table: pd.DataFrame) -> None:
+    rows = (
+        (
+            row["feature"],
+            f"{row['statistic']:.4g}",
+            format_pvalue(row["log_pvalue"]),
+            f"{row['adjusted_pvalue']:.3g}" if row["adjusted_pvalue"] > 1e-300 else "<1e-300",
+            row["method"],
+            f"{row['n_cases']:,}",
+            f"{row['n_controls']:,}",
+        )
+        for row in table.to_dict("records")
+    )
+    print_table(
+        ["feature", "statistic", "p-value", "adjusted", "method", "cases", "controls"], rows
+    )
+
+
+def _plot(table: pd.DataFrame, report: Report) -> None:
+    from rareindep.io.figures import panels, plain, series
+
+    shown = table.dropna(subset="pvalue").head(report.top).reset_index(drop=True)
+    strength, found = -shown.log_pvalue / math.log(10), shown.adjusted_pvalue <= report.alpha
+    with panels([str(report.plot)], 1, 1, height=0.7 + 0.18 * len(shown)) as ((axes,),):
+        axes.hlines(shown.index, 0, strength, color="0.8", linewidth=0.8, zorder=1)
+        for k, (rows, word) in enumerate(((found, "at most"), (~found, "above"))):
+            label = f"Adjusted p-value {word} {report.alpha:g}"
+            axes.plot(
+                strength[rows],
+                shown.index[rows],
+                linestyle="",
+                clip_on=False,
+                label=label,
+                **series(k),
+            )
+        axes.set_yticks(shown.index, [plain(name[:60]) for name in shown.feature])
+        axes.set(xlabel=r"$-\log_{10} p$", xlim=(0, None), ylim=(len(shown) - 0.5, -0.5))

@@ -1,0 +1,30 @@
+"""Tables that jobs pass on. Apart from `store`, so that most jobs need not load pandas."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from rareindep.io.write import write_table
+from rareindep.study.store import File, reading
+
+
+def read_frame(path: File) -> pd.DataFrame:
+    with reading(path):
+        if Path(path).suffix == ".parquet":
+            return pd.read_parquet(path)
+        text = Path(path).read_text("utf-8")
+        if not text.endswith("\n"):
+            raise EOFError("its last line is cut")
+        return pd.read_csv(
+            io.StringIO(text),
+            sep="\t",
+            keep_default_na=False,
+            na_values="",
+            float_precision="round_trip",
+        )
+
+
+def concatenate(paths: Sequence[File], output: File) -> None:
+    write_table(pd.concat(map(read_frame, paths)), output)

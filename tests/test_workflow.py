@@ -1,0 +1,118 @@
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+import yaml
+from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
+
+import rareindep as ri
+
+HAS_TEX = bool(shutil.which("pdflatex"))
+ODD_NAME = "R&D 50% _ü/x"
+
+
+def pdf_text(path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    return subprocess.check_output(["pdftotext", path, "-"], text=True)
+
+
+def test_a_users_data_set(tmp_path):
+    frame = payments(2500, 60)
+    frame.to_csv(tmp_path / "my data.csv", sep=";", decimal=",", encoding="utf-16")
+    groups = {ODD_NAME: ["amount", "hour"], "=1+{x} $(touch hit) \\input": ["age"]}
+    filters = [{"column": "amount", "below": 200}, {"column": "country", "none_of": ["it"]}]
+    config = own_data(file="my data.csv", groups=groups, filters=filters, s=[2.5], split=3)
+    printed = snakemake(tmp_path, config, "all", *["pdf"] * HAS_TEX)
+    assert printed.count("localrule pair_sums:") == 6
+
+    kept = frame.dropna().query("amount < 200 and country != 'IT'")
+    summary = read_tsv(tmp_path / "results/summary/mine.tsv")
+    unsplit = ri.rit(kept[["amount", "hour"]], kept.fraud, standardize=True)
+    assert summary.group.tolist()[1:3] == [ODD_NAME, "'=1+{x} $(touch hit) \\input"]
+    assert summary.value[0] == pytest.approx(unsplit.statistic, rel=1e-12)
+    assert (summary.n_cases[0], summary.n_controls[0]) == (unsplit.n_cases, unsplit.n_controls)
+    log = (tmp_path / "results/logs/clean/mine/filtered.log").read_text()
+    assert f"no missing value: dropped {frame.age.isna().sum()} rows" in log
+    assert not list(tmp_path.rglob("hit"))
+    assert "Nothing to be done" in snakemake(tmp_path, config)
+    snakemake(tmp_path, config, "--report", "report.html")
+    if HAS_TEX:
+        assert "R&D 50% _" in pdf_text(tmp_path / "results/results.pdf")
+
+
+def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
+    shutil.copytree(ROOT / "rareindep", package := tmp_path / "copy" / "rareindep")
+    copy = {"env": os.environ | {"PYTHONPATH": str(package.parent)}}
+    payments().to_csv(tmp_path / "data.csv")
+    config = own_data(file="data.csv") | {"simulations": {"replications": 2, "chunk": 2}}
+    targets = ["results/summary/mine.tsv", "results/figures/rare_events.png"]
+    snakemake(tmp_path, config, *targets, **copy)
+
+    def after(change):
+        return planned(tmp_path, config | change, *targets, **copy)
+
+    def after_editing(module):
+        original = (package / module).read_text()
+        (package / module).write_text(original + "\n")
+        jobs = after({})
+        (package / module).write_text(original)
+        return set(jobs)
+
+    tests, simulations = {"test", "dataset_summary"}, {"replicate", "rates", "simulation_figure"}
+    assert after({}) == {}
+    assert set(after({"seed": 2})) == tests | simulations
+    assert after({"simulations": {"replications": 4, "chunk": 2}})["replicate"] == 1
+    assert set(after({"simulations": config["simulations"] | {"alpha": 0.1}})) == simulations - {
+        "replicate"
+    }
+    assert after(own_data(file="data.csv", s=[3])) == {"test": 1, "dataset_summary": 1}
+    assert after_editing("pairwise/kernels.py") == tests | simulations
+    assert after_editing("io/figures.py") == {"simulation_figure"}
+
+
+def test_the_real_credit_file(real_data, tmp_path):
+    credit = {"file": str(real_data / "cs-training.csv.gz"), "sources": [], "s": []}
+    config = {"datasets": OFFLINE | {"credit": credit | {"expect": {"sha256": None}}}}
+    snakemake(tmp_path, config, "results/summary/credit.tsv")
+    summary = read_tsv(tmp_path / "results/summary/credit.tsv")
+    # From a separate direct computation: dcov and ipcov of each group.
+    complete = [0.052510, 0.040653, 0.379373, 0.331502, 0.172360, 0.103567]
+    trimmed = [1.089581, 0.641849, 2.197450, 1.000233, 0.164909, 0.099561]
+    assert summary.value.tolist() == pytest.approx(complete + trimmed, abs=1e-6)
+    assert summary.n_cases.unique().tolist() == [8357, 8210]
+    assert summary.n_controls.unique().tolist() == [111_912, 111_331]
+    assert (summary.pvalue < 0.001).all()
+
+
+def test_the_demo_makes_every_table_and_figure(tmp_path):
+    demo = yaml.safe_load((ROOT / "workflow/presets/demo.yaml").read_text())
+    snakemake(tmp_path, demo, "all", "reproduction_page", *["pdf"] * HAS_TEX)
+    assert [path.name for path in (tmp_path / "results").iterdir()] == ["demo"]
+    results = tmp_path / "results/demo"
+    tables = "complexity classical first_order p53 credit second_order credit_features"
+    assert {path.stem for path in results.glob("tables/*.tex")} == set(tables.split())
+    assert (
+        len(list(results.glob("figures/**/*.pdf")))
+        == len(list(results.glob("figures/**/*.png")))
+        == 13
+    )
+    for name in ("p53", "credit"):
+        assert "synthetic" in (results / f"tables/{name}.tex").read_text()
+        assert set(read_tsv(results / f"summary/{name}.tsv").data) == {"synthetic"}
+    assert "20 replications" in (results / "tables/classical.tex").read_text()
+    comparison = read_tsv(results / "summary/comparison.tsv").dropna(subset="dataset")
+    assert (set(comparison.verdict), comparison.ours.count()) == ({"not compared"}, 0)
+    rates = read_tsv(results / "summary/simulations.tsv")
+    columns = "study statistic example hypothesis n n1 n1s replications rate se"
+    assert list(rates) == columns.split()
+    assert rates.query("hypothesis == 'size'").rate.mean() == pytest.approx(0.055, abs=0.02)
+    assert (
+        json.loads((results / "provenance.json").read_text())["inputs"]["p53"]["origin"]
+        == "synthetic"
+    )
+    assert "Nothing to be done" in snakemake(tmp_path, demo)
+    if HAS_TEX:
+        assert "Overfull" not in (results / "logs/pdf.log").read_text()
