@@ -85,7 +85,7 @@ extensions:
     statistics: [pearson, kendall]
     n: 100000
     n1: [50, 100, 200, 500]
-    s: [1, 2, 5, 10, 20, 40, 80]
+    s: [1, 2, 5, 10, 20]
     replications: 4000
     reference: 2000000
   local_power:
@@ -103,7 +103,7 @@ extensions:
     s: 5
     shifts: [0, 0.2, 0.4, 0.6] # the first class up, the second down
     n_resamples: 99
-    replications: 500
+    replications: 400
 
 comparison:
   replications: 1000 # behind each printed rate

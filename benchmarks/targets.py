@@ -10,7 +10,10 @@ from measure import Contest, whole_command
 
 ROOT = Path(__file__).resolve().parents[1]
 MEDIUM, LONG, WIDE = (10_000, 50, 100), (100_000, 4, 7_000), (16_592, 4_826, 143)
-_HISTORY = "NumberOfTime30-59DaysPastDueNotWorse,NumberOfTime60-89DaysPastDueNotWorse,NumberOfTimes90DaysLate"
+_HISTORY = (
+    "NumberOfTime30-59DaysPastDueNotWorse,NumberOfTime60-89DaysPastDueNotWorse,"
+    "NumberOfTimes90DaysLate"
+)
 _WRITE_LONG_CSV = """
 import sys, numpy as np, pyarrow as pa, pyarrow.csv as csv
 rng, n = np.random.default_rng(0), 200_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats
+from rareindep.arrays import Floats
 
 ADJUSTMENTS = ("bh", "holm", "bonferroni", "none")
 

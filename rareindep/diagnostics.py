@@ -4,11 +4,10 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from rareindep.calibration.spectral import spectrum, standardised
+from rareindep.calibration.spectral import fourth_powers, spectrum
 from rareindep.independence import Seed
 from rareindep.inputs import check, check_shape
 from rareindep.pairwise.workers import single_threaded_blas
@@ -69,13 +68,11 @@ def diagnose(
         if evaluation.sd == 0:
             raise ValueError("Every relabelling gives the same statistic; does x vary?")
         landmarks, law = evaluation.pool.landmarks, spectrum(evaluation)
-        entries, weights = standardised(landmarks), landmarks.weights
+        operator, squared = landmarks.operator, landmarks.operator**2
         # G(a, b)^2 over pairs of different middle rows: the same row twice would bias it upwards.
-        g = (entries * weights) @ entries
-        g_squared = g**2 - ((entries * weights) ** 2) @ entries**2
-    np.fill_diagonal(g_squared, 0)
-    dimension = max(landmarks.sum_of(g_squared), 0.0)
-    moment = landmarks.sum_of(entries**4) * evaluation.n**2 / min(evaluation.sizes)
+        g_squared = (operator @ operator) ** 2 - squared @ squared
+    dimension = max(float(g_squared.sum() - g_squared.trace()), 0.0)
+    moment = fourth_powers(landmarks) * evaluation.n**2 / min(evaluation.sizes)
     at_05, at_001 = (math.exp(law.log_tail(-ndtri(level))) for level in (0.05, 0.001))
     applies = at_05 < 1.25 * 0.05 and at_001 < 2 * 0.001
     return Diagnosis(dimension + moment, dimension, moment, at_05, at_001, applies)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rareindep.arrays import Floats, Indices
 from rareindep.labels import Classes, encode, find_classes
-from rareindep.pairwise.metrics import Floats, Indices
 from rareindep.standardizing import Standardizer
 from rareindep.statistics.base import Statistic
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.pairwise.metrics import Indices
+from rareindep.arrays import Indices
 
 MAX_CLASSES = 50
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rareindep.adjusting import ADJUSTMENTS, adjust_pvalues
+from rareindep.arrays import Floats, Indices
 from rareindep.calibration import normal
-from rareindep.calibration.base import SMALLEST_PVALUE
+from rareindep.calibration.base import PValue
 from rareindep.independence import Seed
 from rareindep.inputs import (
     Checked,
@@ -22,12 +23,11 @@ from rareindep.inputs import (
     missing_rows,
 )
 from rareindep.labels import Classes, find_classes
-from rareindep.pairwise.metrics import Floats, Indices
 from rareindep.pairwise.workers import Workers
 from rareindep.procedure import Procedure, make_context
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Context, Statistic
-from rareindep.statistics.scores import ScoreStatistic
+from rareindep.statistics.scores import ScoreStatistic, ScoreSum
 from rareindep.statistics.subsets import count_arrangements
 from rareindep.subsampling import Subsampling
 
@@ -163,13 +163,12 @@ class _Screen:
     def is_vectorised(self) -> bool:
         return (
             isinstance(self.procedure.statistic, ScoreStatistic)
-            and self.procedure.method in ("auto", "normal")
             and len(self.classes.rows) == 1
             and self.classes.n_controls > 0
         )
 
     def test_block(self, features: list[list[int]], workers: Workers) -> list[Row]:
-        rows = self._normal_rows([own[0] for own in features]) if self.is_vectorised else {}
+        rows = self._complete_columns([own[0] for own in features]) if self.is_vectorised else {}
         return [rows.get(k) or self._test(own, workers) for k, own in enumerate(features)]
 
     def _test(self, columns: list[int], workers: Workers) -> Row:
@@ -191,41 +190,46 @@ class _Screen:
         return {name: getattr(result, name) for name in _FIELDS} | {"note": "; ".join(result.notes)}
 
     @functools.cached_property
-    def _drawn(self) -> tuple[Indices | slice, Indices]:
-        """The rows that every complete column uses, and the cases among them."""
+    def _drawn(self) -> tuple[Indices | slice, Indices, np.random.Generator]:
+        """The rows that every complete column uses, the cases among them, and the stream after."""
         subsampling, rng = self.procedure.subsampling, np.random.default_rng(self.procedure.seed)
         rows = subsampling.rows(self.classes, 1, rng) if subsampling else None
         if rows is None:
-            return slice(None), self.classes.rows[0]
-        return rows, self.classes.among(rows).rows[0]
+            return slice(None), self.classes.rows[0], rng
+        return rows, self.classes.among(rows).rows[0], rng
 
-    def _normal_rows(self, columns: list[int]) -> dict[int, Row]:
-        """All columns at once, keeping those that are complete and need no costlier method."""
-        procedure, (drawn, cases) = self.procedure, self._drawn
+    def _complete_columns(self, columns: list[int]) -> dict[int, Row]:
+        """Scores, moments and normal tails for all columns at once; other tails where needed."""
+        procedure, (drawn, cases, rng) = self.procedure, self._drawn
         assert isinstance(procedure.statistic, ScoreStatistic)
         block: Floats = np.ascontiguousarray(self.values.take(columns, axis=1).T, np.float64)
         complete = np.flatnonzero(~np.isnan(block).any(axis=1))
+        if not len(complete):
+            return {}
         if len(complete) < len(block):
             block = block[complete]
-        if self.standardize and len(block):
+        if self.standardize:
             block = Checked(block.T, None, self.classes).sample(None, True).x.T
         block = np.ascontiguousarray(block[:, drawn])
-        n, size = block.shape[1], len(cases)
-        is_auto = procedure.method == "auto"
-        if not len(block) or (is_auto and count_arrangements(n, [size], procedure.n_resamples)):
-            return {}
-        of_cases = np.sort(block[:, cases])
+        n, size, of_cases = block.shape[1], len(cases), np.sort(block[:, cases])
         block.sort()
         scores = procedure.statistic.scores(block)
         ranks = np.array([np.searchsorted(*pair) for pair in zip(block, of_cases, strict=True)])
         case_scores, sd = np.take_along_axis(scores.ordered, ranks, axis=1), scores.sd(size)
         z = scores.excess(case_scores) / np.where(sd > 0, sd, 1.0)
-        done = normal.suffices(scores, size, z) if is_auto else sd > 0
         logs, values = normal.log_normal_pvalue(z, procedure.tail(1)), scores.statistic(case_scores)
-        pvalues = np.maximum(np.exp(logs), SMALLEST_PVALUE)
-        shared = {"method": "normal", "n_cases": size, "n_controls": n - size, "note": ""}
-        return {
-            int(complete[k]): shared
-            | {"statistic": values[k], "z": z[k], "pvalue": pvalues[k], "log_pvalue": logs[k]}
-            for k in np.flatnonzero(done)
-        }
+        is_normal = (sd > 0) & (procedure.method == "normal")
+        if procedure.method == "auto" and not count_arrangements(n, [size], procedure.n_resamples):
+            is_normal = normal.suffices(scores, size, z)
+
+        rows, own_rng = {}, np.random.default_rng()
+        one = replace(procedure, context=Context(rng=own_rng))
+        for k, column in enumerate(complete.tolist()):
+            if is_normal[k]:
+                p = PValue.of_log(logs[k], "normal")
+            else:
+                own_rng.bit_generator.state = rng.bit_generator.state
+                p = one.pvalue(ScoreSum(scores.feature(k), case_scores[k]))
+            fields = values[k], z[k], p.value, p.log, p.method, size, n - size
+            rows[column] = dict(zip(_FIELDS, fields, strict=True)) | {"note": p.note or ""}
+        return rows

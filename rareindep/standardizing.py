@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats
-from rareindep.statistics.base import power_of_two_scale
+from rareindep.arrays import Floats, power_of_two_scale
 
 
 class Standardizer:

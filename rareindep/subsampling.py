@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rareindep.arrays import Indices
 from rareindep.inputs import TooFewRowsError, check_choice, check_positive
 from rareindep.labels import Classes
-from rareindep.pairwise.metrics import Indices
 
 
 @dataclass(frozen=True)

@@ -65,4 +65,4 @@ def payments(n=600, cases=40):
 
 
 def read_tsv(path):
-    return pd.read_csv(path, sep="\t", float_precision="round_trip")
+    return pd.read_csv(path, sep="\t")

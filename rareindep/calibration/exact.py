@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.arrays import Floats, Indices
 
 _MAX_VALUES = 64
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from rareindep.calibration.base import Request
 from rareindep.calibration.permutation import Tally
-from rareindep.calibration.spectral import standardised
 from rareindep.statistics.energy import PairSum
 
 _ROUND = 1000
@@ -15,7 +14,7 @@ _ROUND = 1000
 def tally(evaluation: PairSum, request: Request, enough: int) -> Tally:
     """Draw how many cases each landmark's stratum holds, and compare standardised statistics."""
     landmarks, rng = evaluation.pool.landmarks, request.context.rng
-    entries, weights = standardised(landmarks), landmarks.weights
+    weights = landmarks.weights
     counts, shares = evaluation.counts, weights / evaluation.n
     scale = math.sqrt(evaluation.contrast_power(2) * 2) / evaluation.n
     hits = drawn = 0
@@ -26,8 +25,11 @@ def tally(evaluation: PairSum, request: Request, enough: int) -> Tally:
             taken = rng.binomial(left, counts[k] / (counts[0] + counts[k:].sum()))
             left -= taken
             excess.append(taken - taken.sum(axis=1, keepdims=True) * shares)
-        by_class = np.stack([-sum(excess), *excess])
+        by_class = np.stack([-sum(excess), *excess]) / np.sqrt(weights)
         mixed = np.tensordot(evaluation.contrast, by_class, 1)
-        z = -np.einsum("kba,kba->b", by_class @ entries, mixed) / scale
+        z = (
+            -np.einsum("kba,kba->b", by_class.astype(np.float32) @ landmarks.operator, mixed)
+            / scale
+        )
         hits, drawn = hits + int((z >= evaluation.z).sum()), drawn + size
     return Tally(hits, drawn, 1)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
+from rareindep.arrays import Floats
 from rareindep.calibration.base import PValue, Request
 from rareindep.calibration.spectral import log_chi_squared_tail
-from rareindep.pairwise.metrics import Floats
 from rareindep.statistics.base import Evaluation
 from rareindep.statistics.scores import ScoreQuadratic, Scores
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rareindep.arrays import Indices
 from rareindep.calibration.base import PValue, Request
-from rareindep.pairwise.metrics import Indices
 from rareindep.pairwise.workers import Workers
 from rareindep.statistics.base import Evaluation
 from rareindep.statistics.kernel import KernelSum
 from rareindep.statistics.subsets import RandomSubsets, all_arrangements, count_arrangements
 
 _FIRST_ROUND = 1024
-_ROUND_VALUES = 2**21
+_ROUND_VALUES = 2**18
 _TASK_SECONDS = 0.004
 
 
@@ -47,14 +47,21 @@ def sides(request: Request) -> int:
 
 
 def tally(evaluation: Evaluation, request: Request, most: int, enough: int | None = None) -> Tally:
-    """Draw `most` relabellings, or stop after the round that brings the hits to `enough`."""
+    """Draw `most` relabellings, or stop after the round that brings the hits to `enough`.
+
+    Past `n_resamples` draws the p-value is small and needs fewer digits, so a quarter will do.
+    """
     size, workers = sum(evaluation.sizes), request.context.workers
     subsets = RandomSubsets(evaluation.n, request.context.rng)
     # Rounds depend on the data alone, so the thread count cannot change the draws.
     longest = max(min(_ROUND_VALUES // size, int(1 / evaluation.relabel_seconds)), 16)
     counts, drawn = np.zeros(2, int), 0
     with workers.bar("Relabellings", most) as advance:
-        while drawn < most and (enough is None or _in_tail(counts, request) < enough):
+        while drawn < most:
+            if enough and _in_tail(counts, request) >= enough / (
+                4 if drawn > request.n_resamples else 1
+            ):
+                break
             draws = subsets.draw(min(max(drawn, _FIRST_ROUND), longest, most - drawn), size)
             counts += _count(evaluation, draws, workers)
             drawn += len(draws)

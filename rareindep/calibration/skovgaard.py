@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from rareindep.arrays import Floats
 from rareindep.calibration.base import PValue
-from rareindep.pairwise.metrics import Floats
 
 _FREQUENCIES = np.arange(4.5, 100, 1.5, dtype=np.float32)  # in units of 1 / sd
-_SMOOTH = 0.03
+_SMOOTH = 0.2
 _MOST_CORRECTION = 2.0  # to the signed root; a larger one means the expansion has broken down
 
 
@@ -103,4 +103,5 @@ def _roughness(values: Floats, weights: Floats, span: float) -> float:
     # 1 - |phi| from half-angle sines: its digits survive single precision when phi is near 1.
     versine, sine = 2 * np.sin(phases / 2) ** 2 @ shares, np.sin(phases) @ shares
     modulus = np.clip((1 - versine) ** 2 + sine**2, 0, 1) ** (mass / 2)
-    return float(2 * (modulus / frequencies).sum())
+    # Mass just past the lobe comes from a heavy tail, which does more harm than a fine ripple.
+    return float(2 * (modulus / frequencies * (1 + (10 / frequencies) ** 2)).sum())

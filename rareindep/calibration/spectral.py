@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from rareindep.calibration.base import PValue, Request
 from rareindep.pairwise.landmarks import Landmarks
-from rareindep.pairwise.metrics import Floats
 from rareindep.statistics.energy import PairSum
 
 _LEAST_SKEWNESS = 0.01
@@ -43,40 +43,35 @@ def pvalue(evaluation: PairSum, request: Request) -> PValue:
     return PValue.of_log(spectrum(evaluation).log_tail(evaluation.z), "spectral")
 
 
-def standardised(landmarks: Landmarks) -> Floats:
-    """Minus the centred matrix, scaled so that its squares sum to 1 over all pairs of the pool."""
-    return landmarks.centred / -(math.sqrt(landmarks.sum_of(landmarks.centred**2)) or 1.0)
-
-
 def spectrum(evaluation: PairSum) -> Spectrum:
     landmarks, n, counts = evaluation.pool.landmarks, evaluation.n, evaluation.counts
-    entries, weights = standardised(landmarks), landmarks.weights.astype(float)
-    roots = np.sqrt(weights)
-    operator = (entries * roots * roots[:, None]).astype(np.float32)
-    square = operator @ operator.T
-    squared = entries * entries
+    operator, weights = landmarks.operator, landmarks.weights
+    square, squared = operator @ operator.T, operator * operator
+    per_root = (weights**-0.5).astype(np.float32)
+    cubes = float(per_root @ (squared * operator) @ per_root)
 
     contrast = evaluation.contrast / -math.sqrt(evaluation.contrast_power(2))
-    by_class = np.linalg.eigvalsh(contrast * np.sqrt(np.outer(counts, counts)) - _diag(contrast))
+    own = np.diag(contrast)
+    by_class = np.linalg.eigvalsh(contrast * np.sqrt(np.outer(counts, counts)) - np.diag(own))
     contrast_cubes = -evaluation.contrast_power(3) / evaluation.contrast_power(2) ** 1.5
-    contrast_trace = (by_class**3).sum() - (counts - 1) @ np.diag(contrast) ** 3
+    contrast_trace = (by_class**3).sum() - (counts - 1) @ own**3
     third = _third_moment(
-        n,
-        (landmarks.sum_of(squared * entries), float(np.vdot(square, operator))),
-        (contrast_cubes, contrast_trace),
+        n, (cubes, float(np.vdot(square, operator))), (contrast_cubes, contrast_trace)
     )
 
     share = counts.min() / n
-    spread, row_squares = share * (1 - share), squared @ weights
-    lumpiness = 2 * landmarks.sum_of(squared * squared) / spread**2
+    spread, row_squares = share * (1 - share), np.diag(square) / weights
+    lumpiness = 2 * fourth_powers(landmarks) / spread**2
     lumpiness += 12 * (weights @ (row_squares - 1 / n) ** 2) / spread
     lumpiness += _TIE_WEIGHT * landmarks.tie_share / (n * spread)
     leading = _largest_eigenvalue(square) * by_class[-1] / math.sqrt(2)
     return Spectrum(third / (2 / (n * (n - 3))) ** 1.5, leading, float(lumpiness))
 
 
-def _diag(matrix: Floats) -> Floats:
-    return np.diag(np.diag(matrix))
+def fourth_powers(landmarks: Landmarks) -> float:
+    """The centred matrix's sum of fourth powers over its squared sum of squares."""
+    per_weight = (1 / landmarks.weights).astype(np.float32)
+    return float(per_weight @ np.square(np.square(landmarks.operator)) @ per_weight)
 
 
 def _third_moment(n: int, first: tuple[float, float], second: tuple[float, float]) -> float:
@@ -101,12 +96,12 @@ def _third_moment(n: int, first: tuple[float, float], second: tuple[float, float
     )
 
 
-def _largest_eigenvalue(square: Floats) -> float:
+def _largest_eigenvalue(square: NDArray[np.float32]) -> float:
     """Of the matrix whose square is given, by power iteration."""
-    vector, growth = square[np.argmax(np.diag(square))], 0.0
+    vector, growth = square[np.argmax(np.diag(square))], 1.0
     for _ in range(12):
-        vector = square @ (vector / (np.linalg.norm(vector) or 1))
-        growth = float(np.linalg.norm(vector))
+        vector = square @ vector / (growth or 1.0)
+        growth = math.sqrt(vector @ vector)
     return math.sqrt(growth)
 
 

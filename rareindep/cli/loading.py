@@ -12,11 +12,11 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 from rich.console import Console
 
+from rareindep.arrays import Floats
 from rareindep.cli.messages import note
 from rareindep.inputs import Sample, missing_rows
 from rareindep.io import ReadOptions, Table, column_names, iter_table, normalise_label
 from rareindep.labels import MAX_CLASSES, choose_control_text, find_classes
-from rareindep.pairwise.metrics import Floats
 from rareindep.procedure import Procedure
 from rareindep.standardizing import Standardizer
 

@@ -80,8 +80,9 @@ def run(source: Input, group_texts: list[str], report: Report, **options: Any) -
     )
     if len(tested) > report.top:
         say(f"... and {len(tested) - report.top:,} more; see --top and --output.")
+    adjusted = _ADJUSTED[options["adjust"]]
     say(
-        f"\nAt level {report.alpha:g} ({_ADJUSTED[options['adjust']]}), {test} with {statistic.name} "
+        f"\nAt level {report.alpha:g} ({adjusted}), {test} with {statistic.name} "
         f"finds evidence that {found:,} of {len(tested):,} features depend on {source.label}."
     )
 

@@ -8,18 +8,21 @@ from numba.extending import overload
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
+from rareindep.arrays import Indices
 from rareindep.pairwise.jit import OPTIONS
 
 Array = NDArray[np.floating]
-Indices = NDArray[np.intp]
 
 # A squared distance below this share of the squared norms has lost three digits to cancellation.
 CANCELLATION = 2.0**-10
 # Angles whose cosine is this close to -1 are recomputed from the sum of the unit vectors.
 NEARLY_OPPOSITE = 2.0**-16
+GROUP = 5  # features that a loop takes at once; `_group_of` spells them out
 
-# Helpers are never called from Python, and compile faster without the wrappers for that.
-helper = njit(**OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+# Helpers allocate nothing and are never called from Python, so they need no reference counts and
+# no wrappers, which cost time to compile and on every call.
+_INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+helper, inlined = njit(**_INTERNAL), njit(**_INTERNAL | {"forceinline": True})
 
 
 def _arccos_coefficients(terms: int) -> list[float]:
@@ -59,33 +62,78 @@ def _exact(points: Array, i: int, j: int, angle: bool) -> float:
     return 2 * math.atan2(math.sqrt(apart), math.sqrt(together)) if angle else math.sqrt(apart)
 
 
-@helper
-def _squared_differences(features: Array, i: int, start: int, out: Array) -> None:
-    """Squared distances from row i to the rows from `start` on, four features at a time."""
-    p, first = len(features), np.uintp(start)
-    for k in range(0, p, 4):
-        # Past the last feature, a pass repeats it with weight 0.
-        k1, k2, k3 = min(k + 1, p - 1), min(k + 2, p - 1), min(k + 3, p - 1)
-        w1, w2, w3 = 1.0 * (k + 1 < p), 1.0 * (k + 2 < p), 1.0 * (k + 3 < p)
-        a, b, c, d = features[k, i], features[k1, i], features[k2, i], features[k3, i]
-        for j in range(len(out)):
-            at = first + np.uintp(j)  # unsigned, or Numba checks for a negative index
-            out[j] = (
-                (out[j] if k else 0.0)
-                + (features[k, at] - a) ** 2
-                + w1 * (features[k1, at] - b) ** 2
-                + w2 * (features[k2, at] - c) ** 2
-                + w3 * (features[k3, at] - d) ** 2
-            )
+@inlined
+def _group_distance(features: Array, first: int, own: tuple[float, ...], j: np.uintp) -> float:
+    """The squared distance from a row to row j, over the group of features from `first`."""
+    total = (features[first, j] - own[0]) ** 2
+    for k in range(1, GROUP):
+        total += (features[first + k, j] - own[k]) ** 2
+    return total
+
+
+@inlined
+def _group_of(f: Array, k: int, i: int) -> tuple[float, ...]:
+    return f[k, i], f[k + 1, i], f[k + 2, i], f[k + 3, i], f[k + 4, i]
+
+
+@inlined
+def _angle(versine: np.floating, real: type) -> np.floating:
+    folded = min(versine, real(2) - versine)
+    value = np.sqrt(abs(folded)) * _arccos_factor(folded)
+    return real(np.pi) - value if versine > real(1) else value
+
+
+@inlined
+def _row_loop(
+    direct: bool,
+    angle: bool,
+    source: Array,
+    features: Array,
+    facts: Array,
+    i: int,
+    start: int,
+    values: Array,
+    column_sums: Array,
+) -> tuple[np.floating, np.floating, np.floating]:
+    """One fused loop, so that all other work hides behind the square roots."""
+    real, last = source.dtype.type, len(features) - GROUP
+    own = _group_of(features, last, i) if direct else (real(0), real(0), real(0), real(0), real(0))
+    norm, count, radius, reciprocal = facts[0, i], facts[1, i], facts[2, i], facts[3, i]
+    total = squares = doubtful = real(0)
+    for j in range(len(source)):
+        at = np.uintp(start) + np.uintp(j)  # unsigned, or Numba checks for a negative index
+        if direct:
+            squared, bad = source[j] + _group_distance(features, last, own, at), False
+        else:
+            norms = norm + facts[0, at]
+            squared = norms - real(2) * source[j]
+            if angle:
+                squared -= (radius - facts[2, at]) ** 2
+            bad = squared < real(CANCELLATION) * norms
+        if angle:
+            versine = real(0.5) * (squared if direct else squared * reciprocal * facts[3, at])
+            bad |= versine > real(2 - NEARLY_OPPOSITE)
+            value = _angle(versine, real)
+        else:
+            value = np.sqrt(abs(squared))
+        value = real(0) if bad else value
+        doubtful += real(1) if bad else real(0)
+        values[j] = value
+        column_sums[j] += count * value
+        total += facts[1, at] * value
+        squares += facts[1, at] * value * value
+    return total, squares, doubtful
 
 
 @helper
 def _add_row(
+    direct: bool,
+    angle: bool,
     source: Array,
-    factor: float,
+    features: Array,
     facts: Array,
     points: Array,
-    angle: bool,
+    rows: Indices,
     i: int,
     start: int,
     values: Array,
@@ -93,54 +141,37 @@ def _add_row(
 ) -> tuple[np.floating, np.floating]:
     """Row i against the rows from `start` on: fill `values`, and return their sum and squares.
 
-    A pair's squared distance is the two squared norms plus `factor` times `source`. The rows of
-    `facts` are the points' squared norms, counts, radii and reciprocal radii.
+    `source` holds their inner products, or if `direct` is scratch space that starts as zeros. The
+    rows of `facts` are the points' squared norms, counts, radii and reciprocal radii, and
+    `rows` says where each is in `points`.
     """
-    real, first = source.dtype.type, np.uintp(start)
-    norm, count, radius, reciprocal = facts[0, i], facts[1, i], facts[2, i], facts[3, i]
-    total = squares = doubtful = real(0)
-    if angle:
+    for first in range(0, len(features) - GROUP if direct else 0, GROUP):
+        own = _group_of(features, first, i)
         for j in range(len(source)):
-            at = first + np.uintp(j)
-            norms, gap = norm + facts[0, at], radius - facts[2, at]
-            across = norms + real(factor) * source[j] - gap * gap
-            versine = across * (real(0.5) * reciprocal) * facts[3, at]
-            folded = min(versine, real(2) - versine)
-            value = np.sqrt(abs(folded)) * _arccos_factor(folded)
-            value = real(np.pi) - value if versine > real(1) else value
-            bad = (across < real(CANCELLATION) * norms) | (versine > real(2 - NEARLY_OPPOSITE))
-            value = real(0) if bad else value
-            doubtful += real(1) if bad else real(0)
-            values[j] = value
-            column_sums[j] += count * value
-            total += facts[1, at] * value
-            squares += facts[1, at] * value * value
+            part = _group_distance(features, first, own, np.uintp(start) + np.uintp(j))
+            source[j] = source[j] + part if first else part
+    # Constant flags give each case a loop of its own, with no branch in it.
+    if direct and angle:
+        sums = _row_loop(True, True, source, features, facts, i, start, values, column_sums)
+    elif direct:
+        sums = _row_loop(True, False, source, features, facts, i, start, values, column_sums)
+    elif angle:
+        sums = _row_loop(False, True, source, features, facts, i, start, values, column_sums)
     else:
-        for j in range(len(source)):
-            at = first + np.uintp(j)
-            norms = norm + facts[0, at]
-            squared = norms + real(factor) * source[j]
-            bad = squared < real(CANCELLATION) * norms
-            squared = real(0) if bad else squared
-            doubtful += real(1) if bad else real(0)
-            value = np.sqrt(squared)
+        sums = _row_loop(False, False, source, features, facts, i, start, values, column_sums)
+    total, squares, doubtful = sums
+    for j in range(len(source) if doubtful else 0):
+        if values[j] == 0:
+            value = source.dtype.type(_exact(points, rows[i], rows[start + j], angle))
             values[j] = value
-            column_sums[j] += count * value
-            total += facts[1, at] * value
-            squares += facts[1, at] * squared
-    if doubtful:
-        for j in range(len(source)):
-            if values[j] == 0:
-                value = real(_exact(points, i, start + j, angle))
-                values[j] = value
-                column_sums[j] += count * value
-                total += facts[1, start + j] * value
-                squares += facts[1, start + j] * value * value
+            column_sums[j] += facts[1, i] * value
+            total += facts[1, start + j] * value
+            squares += facts[1, start + j] * value * value
     return total, squares
 
 
 TILE = (
-    "f8(const({0}[:, ::1]), boolean, const({0}[:, ::1]), const(f8[:, ::1]), boolean,"
+    "f8({0}[:, ::1], boolean, {0}[:, ::1], const(f8[:, ::1]), intp[::1], boolean,"
     " UniTuple(intp, 4), f8[::1], {0}[:, ::1])"
 )
 
@@ -150,31 +181,30 @@ def add_tile(
     from_products: bool,
     facts: Array,
     points: Array,
+    rows: Indices,
     angle: bool,
     bounds: tuple[int, int, int, int],
     row_sums: Array,
-    values: Array,
+    work: Array,
 ) -> float:
     """Add a tile's pairs above the diagonal to `row_sums`, and return their sum of squares.
 
-    `source` is the tile's inner products, or else all points feature by feature. `values` has
-    one row of scratch space, or a row per row of the tile to keep the pairs' values in.
+    `source` is the tile's inner products, or else all points feature by feature, padded with
+    zeros to whole groups. `work` has three rows of scratch space, or two and then one for each row
+    of the tile to keep the pairs' values in.
     """
     top, bottom, left, right = bounds
-    scratch = np.empty(right - left, source.dtype)
-    column_sums = np.zeros(right - left, source.dtype)
+    scratch, column_sums = work[0, : right - left], work[1, : right - left]
+    for j in range(right - left):
+        scratch[j] = column_sums[j] = 0
     squares = 0.0
     for i in range(top, min(bottom, right - 1)):
         start = max(left, i + 1)
         skip = start - left
-        if from_products:
-            row, factor = source[i - top, skip:], -2.0
-        else:
-            _squared_differences(source, i, start, scratch[skip:])
-            row, factor = scratch[skip:], 1.0
-        kept = values[(i - top) % len(values), skip:]
+        row = source[i - top, skip:] if from_products else scratch[skip:]
+        kept, sums = work[2 + (i - top) % (len(work) - 2), skip:], column_sums[skip:]
         total, row_squares = _add_row(
-            row, factor, facts, points, angle, i, start, kept, column_sums[skip:]
+            not from_products, angle, row, source, facts, points, rows, i, start, kept, sums
         )
         row_sums[i] += total
         squares += np.float64(facts[1, i]) * row_squares
@@ -183,25 +213,26 @@ def add_tile(
     return squares
 
 
-SUBSETS = "f8[::1](const(f8[:, ::1]), boolean, const(intp[:, ::1]))"
+SUBSETS = "f8[::1](const(f8[:, ::1]), boolean, intp[:, ::1])"
 
 
 def subset_sums(points: Array, angle: bool, subsets: Indices) -> Array:
     """The sum over the unordered pairs of each subset of rows, by direct differences."""
     size, p = subsets.shape[1], points.shape[1]
-    rows, features = np.empty((size, p)), np.empty((p, size))
-    facts, work, sums = np.empty((4, size)), np.empty((3, size)), np.empty(len(subsets))
+    features = np.zeros((p + -p % GROUP, size))
+    facts, work, sums = np.zeros((4, size)), np.zeros((3, size)), np.empty(len(subsets))
     for i in range(size):
-        facts[0, i], facts[1, i], facts[2, i], facts[3, i], work[2, i] = 0, 1, 1, 1, 0
+        facts[1, i] = 1
     for b in range(len(subsets)):
         for i in range(size):
             for k in range(p):
-                rows[i, k] = features[k, i] = points[subsets[b, i], k]
-        sums[b] = 0
+                features[k, i] = points[subsets[b, i], k]
+        sums[b], rows = 0, subsets[b]
         for i in range(size - 1):
-            squared = work[0, i + 1 :]
-            _squared_differences(features, i, i + 1, squared)
-            sums[b] += _add_row(squared, 1.0, facts, rows, angle, i, i + 1, work[1], work[2])[0]
+            row = work[0, i + 1 :]
+            sums[b] += _add_row(
+                True, angle, row, features, facts, points, rows, i, i + 1, work[1], work[2]
+            )[0]
     return sums
 
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rareindep.arrays import Floats, Indices
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Angle, Floats, Indices, Metric
+from rareindep.pairwise.metrics import Angle, Metric
 from rareindep.pairwise.repeats import find_repeats
 from rareindep.pairwise.tiles import MAX_DIRECT_FEATURES, Reading, Sums, Tiles
 from rareindep.pairwise.workers import Workers
@@ -28,6 +29,7 @@ class Pool(ABC):
     row_sums: Floats
     squares: float
     n: int
+    has_two_ends = False  # whether `ranked` has outliers at its start as well as its end
     pass_seconds: float = 0.0  # roughly one core's time for the row sums, if still to be spent
 
     @functools.cached_property
@@ -44,7 +46,7 @@ class Pool(ABC):
 
     @abstractmethod
     def ranked(self, ranks: Indices) -> Indices:
-        """The positions at these ranks of an order that has the outliers at its ends."""
+        """The positions at these ranks of an order that ends with the outliers."""
 
     @abstractmethod
     def matrix(self, positions: Indices) -> Floats:
@@ -61,6 +63,8 @@ class Pool(ABC):
 
 class LinePool(Pool):
     """Distances on one feature, by sorting: O(n log n)."""
+
+    has_two_ends = True
 
     def __init__(self, values: Floats) -> None:
         from rareindep.pairwise import kernels

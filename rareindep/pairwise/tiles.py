@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rareindep.arrays import Floats
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Floats
 from rareindep.pairwise.workers import Workers
 
-MAX_DIRECT_FEATURES = 8
+MAX_DIRECT_FEATURES = 10
 _CENTRE_ROWS = 31
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Tiles:
         from rareindep.pairwise import kernels
 
         self.n, p = points.shape
-        self._readings, self._dtype = readings, dtype
+        self._readings, self._dtype, self._rows = readings, dtype, np.arange(self.n)
         self._add_tile = compiled(kernels.add_tile, kernels.TILE.format(np.dtype(dtype).name))
         self._from_products = p > MAX_DIRECT_FEATURES
         norms: NDArray[np.floating] | float = 0.0
@@ -60,20 +61,20 @@ class Tiles:
             np.subtract(points, sample[len(sample) // 2], out=self._operand, casting="same_kind")
             norms = np.einsum("ij,ij->i", self._operand, self._operand)
             # Small tiles stay in cache; with many features the product's packing matters more.
-            self._height, self._width = (256, 256) if p <= 256 else (1024, 1024)
-            self._width *= 8 // np.dtype(dtype).itemsize
+            self._height, self._width = (256, 512) if p <= 256 else (1024, 1024)
         else:
-            self._operand = np.ascontiguousarray(points.T, dtype)
-            self._height, self._width = 512, 512
+            self._operand = _aligned_zeros(p + -p % kernels.GROUP, self.n, dtype)
+            self._operand[:p, : self.n] = points.T
+            self._height, self._width = 512, 1024
         self._facts = []
         for reading in readings:
-            facts = np.ones((4, self.n), dtype)
-            facts[0] = norms
+            self._facts.append(_aligned_zeros(4, self.n, dtype))
+            facts = self._facts[-1][:, : self.n]
+            facts[0], facts[1:] = norms, 1
             if counts is not None:
                 facts[1] = counts
             if reading.radii is not None:
                 facts[2], facts[3] = reading.radii, 1 / reading.radii
-            self._facts.append(facts)
 
     def sums(
         self, workers: Workers, part: int = 0, parts: int = 1, head: int | None = None
@@ -94,17 +95,20 @@ class Tiles:
 
     def matrix(self) -> Floats:
         """All pairs' values, for a few rows only."""
-        upper = np.zeros((self.n, self.n))
+        work = _aligned_zeros(2 + self.n, self.n, np.float64)
         source = self._operand @ self._operand.T if self._from_products else self._operand
-        self._add(0, source, (0, self.n, 0, self.n), np.zeros(self.n), upper)
+        self._add(0, source, (0, self.n, 0, self.n), np.zeros(self.n), work)
+        upper = work[2:, : self.n]
         return upper + upper.T
 
     def _strip(self, bounds: tuple[int, int]) -> list[Sums]:
         top, bottom = bounds
         row_sums = np.zeros((len(self._readings), self.n))
         squares = np.zeros(len(self._readings))
-        buffer = np.empty(self._height * self._width if self._from_products else 0, self._dtype)
-        scratch = np.empty((1, self._width), self._dtype)
+        buffer = _aligned_zeros(
+            self._height * self._from_products, self._width, self._dtype
+        ).ravel()
+        work = _aligned_zeros(3, self._width, self._dtype)
         rows, source = self._operand[top:bottom], self._operand
         for left in range(top, self.n, self._width):
             right = min(left + self._width, self.n)
@@ -112,7 +116,7 @@ class Tiles:
                 source = buffer[: (bottom - top) * (right - left)].reshape(bottom - top, -1)
                 np.matmul(rows, self._operand[left:right].T, out=source)
             for k, sums in enumerate(row_sums):
-                squares[k] += self._add(k, source, (top, bottom, left, right), sums, scratch)
+                squares[k] += self._add(k, source, (top, bottom, left, right), sums, work)
         return [Sums(sums, 2 * float(total)) for sums, total in zip(row_sums, squares, strict=True)]
 
     def _add(
@@ -121,7 +125,7 @@ class Tiles:
         source: NDArray[np.floating],
         bounds: tuple[int, int, int, int],
         row_sums: Floats,
-        values: NDArray[np.floating],
+        work: NDArray[np.floating],
     ) -> float:
         reading = self._readings[k]
         return self._add_tile(
@@ -129,8 +133,18 @@ class Tiles:
             self._from_products,
             self._facts[k],
             reading.points,
+            self._rows,
             reading.is_angle,
             bounds,
             row_sums,
-            values,
+            work,
         )
+
+
+def _aligned_zeros(rows: int, columns: int, dtype: type[np.floating]) -> NDArray[np.floating]:
+    """With rows padded to start on cache lines, since a vector load across two costs double."""
+    size = np.dtype(dtype).itemsize
+    columns += -columns % (_CACHE_LINE // size)
+    flat = np.zeros(rows * columns + _CACHE_LINE // size, dtype)
+    start = -flat.ctypes.data % _CACHE_LINE // size
+    return flat[start : start + rows * columns].reshape(rows, columns)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.arrays import Floats, Indices
 from rareindep.pairwise.tiles import Sums
 from rareindep.pairwise.workers import Workers
 
@@ -108,9 +108,3 @@ class Statistic(ABC):
 def correlation_from_z(z: float, degrees: float) -> tuple[float, float]:
     """A correlation's permutation variance is 1 / (degrees + 1), so its z gives it back."""
     return max(-1.0, min(1.0, z / math.sqrt(degrees + 1))), degrees
-
-
-def power_of_two_scale(largest: Floats | float) -> Floats:
-    """An exact divisor that keeps fourth powers in range: 1 for all ordinary data."""
-    exponent = np.frexp(largest)[1]
-    return np.where(np.abs(exponent) > 100, np.ldexp(1.0, exponent - 1), 1.0)

@@ -1,7 +1,8 @@
 """T_dcov: the rescaled distance covariance."""
 
-from rareindep.pairwise.metrics import Distance, Floats, Metric
-from rareindep.statistics.base import Context, power_of_two_scale
+from rareindep.arrays import Floats, power_of_two_scale
+from rareindep.pairwise.metrics import Distance, Metric
+from rareindep.statistics.base import Context
 from rareindep.statistics.energy import EnergyPool, EnergyStatistic
 
 

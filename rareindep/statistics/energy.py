@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rareindep.arrays import Floats, Indices
 from rareindep.pairwise.landmarks import Landmarks, choose_landmarks
-from rareindep.pairwise.metrics import Floats, Indices, Metric
+from rareindep.pairwise.metrics import Metric
 from rareindep.pairwise.pool import Pool, make_pool
 from rareindep.statistics.base import (
     Context,
@@ -44,10 +45,7 @@ class EnergyPool(Pooled):
         if centred > _CANCELLED * pairs.squares:
             return centred
         # A lone far outlier fills the plain squares and drops out of the centred ones.
-        entries = self.landmarks.centred
-        if np.abs(entries).max() <= 2.0**-48 * self.landmarks.largest_value:
-            return 0.0
-        return self.landmarks.sum_of(entries**2)
+        return self.landmarks.squares
 
     def evaluate(self, classes: Sequence[Indices]) -> "PairSum":
         if len(classes) == 1 and 2 * len(classes[0]) > self.pairs.n:

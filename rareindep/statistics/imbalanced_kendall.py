@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from rareindep.arrays import Floats, Indices
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Floats, Indices
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
 from rareindep.statistics.kendall import Kendall
 from rareindep.statistics.scores import Scores, evaluate_scores
@@ -19,7 +19,7 @@ from rareindep.statistics.subsets import (
 )
 
 _MAX_SUBSETS = 2**20
-_REFERENCE_SUBSETS = 2**16
+_REFERENCE_SUBSETS = 2**13  # noisy scores cost a little power, but never the size
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ class ImbalancedKendall(Statistic):
     def pool(self, x: Floats, context: Context) -> Pooled:
         if self.m == 1:
             return Kendall().pool(x, context)
-        return _MeanSignPool(x[:, 0], self.m, context.rng)
+        return _MeanSignPool(x[:, 0], self.m, context.rng, _REFERENCE_SUBSETS)
 
     def projections(self, x: Floats, context: Context) -> Projections:
-        pool = _MeanSignPool(x[:, 0], self.m, context.rng)
+        pool = _MeanSignPool(x[:, 0], self.m, context.rng, _MAX_SUBSETS // self.m + 1)
         xi01, xi10 = float(pool.as_case.var()), float(pool.as_control.var())
         return Projections(xi01, xi10, mean=float(pool.as_case.mean()))
 
@@ -66,9 +66,9 @@ class ImbalancedKendall(Statistic):
 class _MeanSignPool(Pooled):
     """The projections h_{0,1} and h_{1,0} of every row, estimated without the labels."""
 
-    def __init__(self, values: Floats, m: int, rng: np.random.Generator) -> None:
+    def __init__(self, values: Floats, m: int, rng: np.random.Generator, count: int) -> None:
         self._values, self._m, self._rng = values, m, rng
-        others = values[RandomSubsets(len(values), rng).draw(_REFERENCE_SUBSETS, m)]
+        others = values[RandomSubsets(len(values), rng).draw(count, m)]
         self.as_case = _mean_sign(values, others.mean(axis=1))
         self.as_control = -_mean_sign(values, m * others[:, 0] - others[:, 1:].sum(axis=1))
 

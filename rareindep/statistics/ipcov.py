@@ -7,7 +7,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Angle, Floats, Metric
+from rareindep.arrays import Floats
+from rareindep.pairwise.metrics import Angle, Metric
 from rareindep.statistics.energy import EnergyStatistic
 
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.arrays import Floats, Indices
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
 from rareindep.statistics.scores import Scores, ScoreSum
 from rareindep.statistics.subsets import (

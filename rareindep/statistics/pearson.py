@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats
-from rareindep.statistics.base import Evaluation, correlation_from_z, power_of_two_scale
+from rareindep.arrays import Floats, power_of_two_scale
+from rareindep.statistics.base import Evaluation, correlation_from_z
 from rareindep.statistics.scores import Scores, ScoreStatistic
 
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.arrays import Floats, Indices
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
 from rareindep.statistics.subsets import split_by_class
 
@@ -38,6 +38,13 @@ class Scores:
             squared = centred * centred
             sums += [squared.sum(-1), np.vecdot(squared, centred), np.vecdot(squared, squared)]
         return sums / self.n
+
+    def feature(self, k: int) -> "Scores":
+        """One of many features, with what has been computed for it."""
+        unit, offset = (np.broadcast_to(v, self.mean.shape)[k] for v in (self.unit, self.offset))
+        own = Scores(self.ordered[k], unit, offset)
+        own._moments, own.step = self._moments[:, k], self.step[k]
+        return own
 
     @property
     def variance(self) -> Floats:

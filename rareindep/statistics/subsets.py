@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rareindep.arrays import Floats, Indices
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Floats, Indices
 
 
 def count_arrangements(n: int, sizes: Sequence[int], limit: int) -> int | None:

@@ -17,13 +17,7 @@ def read_frame(path: File) -> pd.DataFrame:
         text = Path(path).read_text("utf-8")
         if not text.endswith("\n"):
             raise EOFError("its last line is cut")
-        return pd.read_csv(
-            io.StringIO(text),
-            sep="\t",
-            keep_default_na=False,
-            na_values="",
-            float_precision="round_trip",
-        )
+        return pd.read_csv(io.StringIO(text), sep="\t", keep_default_na=False, na_values="")
 
 
 def concatenate(paths: Sequence[File], output: File) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.inputs import missing_rows
 from rareindep.io.labels import normalise_label
 from rareindep.standardizing import Standardizer
 from rareindep.study import store
@@ -76,7 +75,10 @@ def write_group(
     values, record = store.read_array(values_file), store.read_json(record_file)
     columns = record["groups"][group]
     x = values[np.ix_(store.read_arrays(rows_file)["rows"], columns)]
-    missing_rows(x, [record["names"][k] for k in columns], "raise")
+    for k, count in zip(columns, np.isinf(x).sum(axis=0), strict=True):
+        if count:
+            name = record["names"][k]
+            raise ValueError(f"Column {name!r} has {count:,} infinite values; filter them out.")
     if standardize:
         blocks, standardizer = np.array_split(x, x.size // _BLOCK_VALUES + 1), Standardizer()
         for block in blocks:

@@ -97,6 +97,6 @@ def _check_counts(table: Table, control: str, expect: Reading, raw: Path) -> Non
     for name, count in found.items():
         if expect.get(name, count) != count:
             raise ValueError(
-                f"{raw} has {count:,} {name.replace('_', ' ')} where {expect[name]:,} are expected: "
+                f"{raw} has {count:,} {name.replace('_', ' ')} where {expect[name]:,} belong: "
                 "it is truncated or another file. Replace it, or set this data set's expect: null."
             )

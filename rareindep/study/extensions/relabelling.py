@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from rareindep.pairwise.metrics import Floats
+from rareindep.arrays import Floats
 from rareindep.pairwise.workers import Workers
 from rareindep.procedure import Procedure
 from rareindep.statistics import resolve

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rareindep.arrays import Floats, Indices
 from rareindep.labels import Classes
-from rareindep.pairwise.metrics import Floats, Indices
 from rareindep.pairwise.pool import Pool, shared_pools
 from rareindep.procedure import Procedure
 from rareindep.statistics import resolve

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from rareindep.pairwise.metrics import Floats, Indices
+from rareindep.arrays import Floats, Indices
 from rareindep.statistics.subsets import complement
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rareindep.arrays import Indices
 from rareindep.io.write import write_table
-from rareindep.pairwise.metrics import Indices
 from rareindep.study.simulation.bench import Bench
 from rareindep.study.simulation.designs import Design, random_cases
 from rareindep.study.simulation.grid import Section

@@ -1,0 +1,13 @@
+"""Array types and scaling that every layer shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+def power_of_two_scale(largest: Floats | float) -> Floats:
+    """An exact divisor that keeps fourth powers in range: 1 for all ordinary data."""
+    exponent = np.frexp(largest)[1]
+    return np.where(np.abs(exponent) > 100, np.ldexp(1.0, exponent - 1), 1.0)
