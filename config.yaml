@@ -103,7 +103,7 @@ extensions:
     s: 5
     shifts: [0, 0.2, 0.4, 0.6] # the first class up, the second down
     n_resamples: 99
-    replications: 400
+    replications: 300
 
 comparison:
   replications: 1000 # behind each printed rate

@@ -57,8 +57,8 @@ def rit(
     control : label
         The default is 0 or False among 0/1 or boolean labels, else the most frequent label.
     combine : "quadratic" or "sum"
-        How several rare classes enter the p-value. First-order statistics default to the
-        quadratic form, because opposite shifts cancel in the paper's sum.
+        How several rare classes enter the p-value. The default is the quadratic form: in the
+        paper's sum, opposite shifts cancel and the smallest class drowns the others.
     standardize : bool
         Scale each feature to mean 0 and standard deviation 1 first.
     nan_policy : "raise" or "omit"

@@ -11,13 +11,9 @@ from numpy.typing import NDArray
 from rareindep.arrays import Floats, Indices
 from rareindep.labels import Classes, encode, find_classes
 from rareindep.standardizing import Standardizer
-from rareindep.statistics.base import Statistic
+from rareindep.statistics.base import Statistic, UntestableError
 
 _BLOCK_VALUES = 2**20
-
-
-class TooFewRowsError(ValueError):
-    """A class has fewer rows than the kernel takes."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +152,7 @@ def check_shape(statistic: Statistic, p: int, classes: Classes) -> None:
     ]
     for role, label, count, least in needs:
         if count < least:
-            raise TooFewRowsError(
+            raise UntestableError(
                 f"Too few {role} (label {label!r}): {statistic.name} needs at least {least}, "
                 f"and there {'is' if count == 1 else 'are'} {count}."
             )

@@ -3,18 +3,20 @@
 import bisect
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
 from rareindep.calibration.base import ALTERNATIVES
+from rareindep.calibration.spectral import spectrum
 from rareindep.independence import Seed
 from rareindep.inputs import check, check_choice, check_positive, check_shape
 from rareindep.procedure import make_context
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Projections, Statistic
+from rareindep.statistics.energy import EnergyStatistic, PairSum
 from rareindep.statistics.subsets import complement
 from rareindep.subsampling import Subsampling
 
@@ -30,6 +32,10 @@ class Effect:
     `xi11`, `xi20`, `m0` and `m1` are those of dcov and ipcov. Wherever an Effect is expected, a
     number is a shift in standard deviations tested with "pearson": `Effect(shift, xi01=1)`.
 
+    `spread` (the variance of a case's influence on T) and `skewness` (of T under the null) refine
+    second-order power, and `from_pilot` fills them in. At 0 they give proposition 2, which is far
+    too hopeful unless the features are very many.
+
     >>> import rareindep as ri
     >>> round(ri.power(ri.Effect(0.168, xi01=1 / 3), 100), 2)  # Kendall without ties
     0.83
@@ -44,6 +50,8 @@ class Effect:
     xi20: float | None = None
     m0: int | None = None
     m1: int | None = None
+    spread: float = 0.0
+    skewness: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -72,7 +80,7 @@ class Effect:
         rng: Seed = None,
         threads: int | None = None,
     ) -> "Effect":
-        """Estimate the mean from the cases, and the variances from up to 20,000 controls.
+        """Estimate the mean from the cases, and the variances from a sample of the controls.
 
         A pilot's estimate is noisy, and too high if the pilot was chosen for being significant.
         """
@@ -81,7 +89,7 @@ class Effect:
         if len(data.classes.rows) > 1:
             raise ValueError("Planning needs two classes; give one rare class at a time.")
         check_shape(chosen, data.x.shape[1], data.classes)
-        subsampling = Subsampling(_PILOT_CONTROLS / data.classes.n_cases, "fixed")
+        subsampling = Subsampling(max(_PILOT_CONTROLS / data.classes.n_cases, 1), "fixed")
         sample = data.sample(subsampling.rows(data.classes, chosen.m0, context.rng), standardize)
         controls = sample.x[complement(sample.classes.n, sample.classes.rows[0])]
         if len(controls) < 2 * (chosen.m0 + chosen.m1):
@@ -94,7 +102,15 @@ class Effect:
             raise ValueError(
                 "The pilot's controls do not vary, so there is no variance to plan on."
             )
-        return cls(mean, m0=chosen.m0, m1=chosen.m1, **{name: getattr(xi, name) for name in names})
+        fields = {name: getattr(xi, name) for name in names}
+        if (
+            isinstance(chosen, EnergyStatistic)
+            and isinstance(evaluation, PairSum)
+            and evaluation.sd
+        ):
+            fields["spread"] = chosen.spread(sample.x, sample.classes.rows[0], context)
+            fields["skewness"] = max(spectrum(evaluation).skewness, 0.0)
+        return cls(mean, m0=chosen.m0, m1=chosen.m1, **fields)
 
     def variance(self, n_cases: float, n_controls: float = math.inf) -> float:
         """The null variance of T (theorems 1 to 4)."""
@@ -120,9 +136,8 @@ def power(
 ) -> float:
     """The power of RIT, or of BIT with `s` controls per case (propositions 1 and 2).
 
-    It is the chance that a normal variable with the effect's mean and the null variance is
-    rejected. Controls are unlimited unless `n_controls` is given. For second order this ignores
-    the variance that the effect itself adds, so it is a rough guide, and too high near 1.
+    Controls are unlimited unless `n_controls` is given. For dcov and ipcov, use an effect from
+    `Effect.from_pilot`: stated variances alone give a power that is too high.
 
     >>> import rareindep as ri
     >>> round(ri.power(0.3, 100), 3), round(ri.power(0.3, 100, s=5), 3)
@@ -130,8 +145,7 @@ def power(
     """
     effect = _as_effect(effect)
     controls = _controls(check_positive("n_cases", n_cases), s, n_controls)
-    shift = effect.mean / math.sqrt(effect.variance(n_cases, controls))
-    return _rejection(shift, effect, alpha, alternative)
+    return _rejection(effect, n_cases, controls, alpha, alternative)
 
 
 def local_power(
@@ -155,9 +169,9 @@ def local_power(
     if not 0 <= delta0 < math.inf:
         raise ValueError(f"delta0 must be a number of at least 0, not {delta0!r}.")
     ways = math.comb(effect.m1 or effect.order, effect.order)
-    mean = ways * delta0**effect.order * effect.mean
-    shift = mean / math.sqrt(effect.variance(1, _controls(1, s, None)))
-    return _rejection(shift, effect, alpha, alternative)
+    mean, spread = ways * delta0**effect.order * effect.mean, delta0**2 * effect.spread
+    local = replace(effect, mean=mean, spread=spread)
+    return _rejection(local, 1, _controls(1, s, None), alpha, alternative)
 
 
 _power = power  # the functions below take an argument of that name
@@ -252,12 +266,24 @@ def _controls(n_cases: float, s: float | None, n_controls: float | None) -> floa
     return min(drawn, math.inf if n_controls is None else check_positive("n_controls", n_controls))
 
 
-def _rejection(shift: float, effect: Effect, alpha: float, alternative: str | None) -> float:
+def _rejection(
+    effect: Effect, n1: float, n0: float, alpha: float, alternative: str | None
+) -> float:
     alternative = alternative or ("two-sided" if effect.order == 1 else "greater")
     check_choice("alternative", alternative, ALTERNATIVES)
     signs = np.array({"two-sided": [1, -1], "greater": [1], "less": [-1]}[alternative])
-    critical = -ndtri(_check_probability("alpha", alpha) / len(signs))
-    return float(ndtr(signs * shift - critical).sum())
+    level, variance = _check_probability("alpha", alpha) / len(signs), effect.variance(n1, n0)
+    shift, added = effect.mean / math.sqrt(variance), effect.spread * (1 / n1 + 1 / n0) / variance
+    if alternative != "greater" or not (effect.skewness and shift >= 0):
+        return float(ndtr((signs * shift + ndtri(level)) / math.sqrt(1 + added)).sum())
+    # Gamma laws with three moments: the null's, and those of a non-central chi-squared.
+    shape = 4 / effect.skewness**2
+    critical = (gammainccinv(shape, level) - shape) / math.sqrt(shape)
+    added = min(added, 2 * math.sqrt(2) * shift)  # its value if one eigenvalue holds everything
+    shape = 4 * (1 + added) ** 3 / (effect.skewness + 1.5 * added**2 / (shift or 1)) ** 2
+    return float(
+        gammaincc(shape, max(shape + (critical - shift) * math.sqrt(shape / (1 + added)), 0))
+    )
 
 
 def _check_probability(name: str, value: float | None) -> float:

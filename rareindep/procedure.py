@@ -16,7 +16,8 @@ from rareindep.limits import check_duration
 from rareindep.pairwise.workers import Workers, available_threads, single_threaded_blas
 from rareindep.result import ClassResult, Result
 from rareindep.statistics.base import Context, Evaluation, Statistic
-from rareindep.statistics.scores import ScoreContrast, ScoreQuadratic
+from rareindep.statistics.energy import PairSum
+from rareindep.statistics.scores import ScoreContrast
 from rareindep.statistics.subsets import complement
 from rareindep.subsampling import Subsampling
 
@@ -53,11 +54,9 @@ class Procedure:
             check_choice("alternative", self.alternative, ALTERNATIVES)
         if self.statistic.order == 2:
             self.tail(2)
-            if self.method == "saddlepoint" or self.combine == "quadratic":
-                option = "saddlepoint" if self.method == "saddlepoint" else "quadratic"
+            if self.method == "saddlepoint":
                 raise ValueError(
-                    f"{option!r} is for first-order statistics, and {self.statistic.name} is of "
-                    "second order."
+                    f"The saddlepoint is for first-order statistics, not {self.statistic.name}."
                 )
 
     def tail(self, order: int) -> str:
@@ -120,13 +119,13 @@ class Procedure:
         return self._result(evaluation, self.pvalue(evaluation), sample)
 
     def _several(self, evaluation: Evaluation, sample: Sample) -> Result:
-        combine = self.combine or ("quadratic" if evaluation.order == 1 else "sum")
+        combine = self.combine or "quadratic"
         tail = self.tail(evaluation.order)
         if combine == "quadratic":
-            if tail != "two-sided":
+            if evaluation.order == 1 and tail != "two-sided":
                 raise ValueError('A one-sided test of several classes needs combine="sum".')
-            assert isinstance(evaluation, ScoreContrast)
-            evaluation = ScoreQuadratic(evaluation.scores, evaluation.class_scores)
+            assert isinstance(evaluation, ScoreContrast | PairSum)
+            evaluation = evaluation.quadratic()
         request = Request(tail, self.n_resamples, self.context)
         pvalue = calibrate(evaluation, self.method, request)
         own = [self._one_class(sample, k) for k in range(len(sample.classes.rows))]

@@ -16,7 +16,6 @@ from rareindep.calibration.base import PValue
 from rareindep.independence import Seed
 from rareindep.inputs import (
     Checked,
-    TooFewRowsError,
     as_matrix,
     check_choice,
     encode_labels,
@@ -26,7 +25,7 @@ from rareindep.labels import Classes, find_classes
 from rareindep.pairwise.workers import Workers
 from rareindep.procedure import Procedure, make_context
 from rareindep.statistics import resolve
-from rareindep.statistics.base import Context, Statistic
+from rareindep.statistics.base import Context, Statistic, UntestableError
 from rareindep.statistics.scores import ScoreStatistic, ScoreSum
 from rareindep.statistics.subsets import count_arrangements
 from rareindep.subsampling import Subsampling
@@ -182,7 +181,7 @@ class _Screen:
             result = replace(self.procedure, context=context).run(
                 Checked(x, kept, classes), self.standardize
             )
-        except TooFewRowsError as error:
+        except UntestableError as error:
             counts = {"n_cases": classes.n_cases, "n_controls": classes.n_controls}
             return (
                 dict.fromkeys(_FIELDS[:4], math.nan) | counts | {"method": "", "note": str(error)}

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rareindep.arrays import Indices
-from rareindep.inputs import TooFewRowsError, check_choice, check_positive
+from rareindep.inputs import check_choice, check_positive
 from rareindep.labels import Classes
+from rareindep.statistics.base import UntestableError
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Subsampling:
             return None
         count = round(wanted) if self.sampling == "fixed" else int(rng.binomial(n0, wanted / n0))
         if count < m0 or (self.denominator == "nominal" and wanted <= m0 - 1):
-            raise TooFewRowsError(
+            raise UntestableError(
                 f"Too few controls: s={self.s:g} aims at {wanted:g} and drew {count}, "
                 f"but the statistic needs at least {m0}. Raise s."
             )

@@ -65,6 +65,7 @@ def test_spectral_tail_against_its_law(z):
 DATA = {
     "normal": lambda r, p: r.normal(size=(1500, p)),
     "outliers": lambda r, p: r.pareto(0.8, (1500, p)),
+    "twins": lambda r, p: np.repeat(r.normal(size=(750, 1 if p == 1 else 100)), 2, axis=0),
     "rare counts": lambda r, p: r.poisson(0.3, (1500, p)) * (r.random((1500, 1)) < 0.2),
 }
 
@@ -138,3 +139,10 @@ def test_diagnosis_follows_the_dimension(rng):
     assert middle.dimension_term == approx(1 / 50, rel=0.2)
     assert low.ratio > middle.ratio > high.ratio
     assert (low.normal_limit_applies, high.normal_limit_applies) == (False, True)
+
+
+def test_an_outlier_among_the_cases_does_not_mislead_the_default(rng):
+    x, y = np.r_[1e4, rng.exponential(size=59)], np.arange(60) < 10
+    x[1:10] *= 1.2
+    truth = ri.rit(x, y, "pearson", method="permutation", n_resamples=99_999, rng=0).pvalue
+    assert ri.rit(x, y, "pearson", rng=1).pvalue == approx(truth, rel=0.2)

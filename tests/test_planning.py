@@ -21,7 +21,19 @@ def test_second_order_power_keeps_the_half_of_theorem_2(rng):
     x, y = rng.normal(size=(3000, 40)), np.arange(3000) < 100
     pilot, result = ri.Effect.from_pilot(x, y), ri.rit(x, y)
     assert pilot.variance(100) == approx(2 * pilot.xi02 / 100**2)
-    assert ri.power(pilot, 100, n_controls=2900) == approx(norm.cdf(result.z - 1.644854), rel=0.05)
+    stated = ri.Effect(pilot.mean, xi02=pilot.xi02)
+    assert ri.power(stated, 100, n_controls=2900) == approx(norm.cdf(result.z - 1.644854), rel=0.05)
+
+
+@pytest.mark.parametrize(("p", "shift"), [(1, 0.5), (10, 0.2)])
+def test_second_order_power_from_a_pilot(p, shift, rng):
+    def draw(n, n1):
+        y = np.arange(n) < n1
+        return rng.normal(size=(n, p)) + shift * y[:, None], y
+
+    n1 = ri.cases_needed(ri.Effect.from_pilot(*draw(20_000, 10_000)), power=0.7, s=5)
+    rejected = [ri.rit(*draw(6 * n1, n1), method="spectral").pvalue < 0.05 for _ in range(400)]
+    assert np.mean(rejected) == approx(0.7, abs=0.08)
 
 
 def test_the_local_threshold_adds_the_two_quantiles():

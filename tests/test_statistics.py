@@ -136,6 +136,13 @@ class TestImbalancedKendall:
         large = ri.rit(rng.normal(size=999), np.arange(999) < 50, ri.ImbalancedKendall(5))
         assert "incomplete" in large.notes[0]
 
+    @pytest.mark.parametrize("m", [2, 3])
+    def test_rounding_does_not_break_ties(self, m, rng):
+        x, y, statistic = rng.integers(6, size=60), np.arange(60) < 10, ri.ImbalancedKendall(m)
+        whole = ri.rit(x, y, statistic).statistic
+        assert ri.rit(x / 10 + 0.1, y, statistic).statistic == approx(whole)
+        assert ri.rit(x, y, statistic, standardize=True).statistic == approx(whole)
+
     def test_mean_is_not_zero_on_skewed_data_and_the_size_holds(self, rng):
         y = np.arange(2000) < 200
         runs = [
@@ -170,11 +177,33 @@ class TestKernel:
         own, built_in = (
             ri.bit(x, y, s, rng=2) for s in (ri.Kernel(*KERNELS["pearson"]), "pearson")
         )
-        assert (own.statistic, own.pvalue) == approx((built_in.statistic, built_in.pvalue))
+        assert own.statistic == approx(built_in.statistic)
+        assert own.pvalue == approx(built_in.pvalue, rel=0.01)  # its scores are estimated
 
     def test_xi(self, rng):
         xi = ri.Kernel(*KERNELS["kendall"]).xi(rng.normal(size=5000), rng)
         assert (xi.xi01, xi.xi10, xi.xi02) == approx((1 / 3, 1 / 3, 0), abs=0.015)
+
+    @pytest.mark.parametrize("seed", range(3))
+    def test_order_is_found_despite_heavy_tails(self, seed, rng):
+        x, y = rng.lognormal(0, 2, 5000), np.arange(5000) < 50
+        first = ri.Kernel(lambda a, u, v: (u + v) / 2 - a, 1, 2)
+        for kernel, order in ((first, 1), (ri.Kernel(dcov_terms, 2, 2), 2)):
+            assert f"order {order}" in ri.rit(x, y, kernel, method="normal", rng=seed).notes[-1]
+
+    def test_a_kernel_that_only_seems_to_take_arrays(self):
+        x, y = np.isin(np.arange(120), [0, 1, 60]) * 1.0, np.arange(120) < 5
+        kernel = ri.Kernel(
+            lambda a, b, case: np.sign(case - np.mean([a, b])), 2, 1, max_terms=40_000
+        )
+        assert ri.rit(x, y, kernel, rng=0).statistic == approx(
+            ri.rit(x, y, "imbalanced_kendall").statistic
+        )
+
+    def test_no_row_meets_itself(self, rng):
+        x, y = rng.normal(size=300), np.arange(300) < 20
+        kernel = ri.Kernel(lambda a, b: (b - a) / abs(b - a), 1, 1)
+        assert ri.rit(x, y, kernel, rng=0).statistic == approx(ri.rit(x, y, "kendall").statistic)
 
     def test_bad_kernels(self):
         with pytest.raises(ValueError, match="one number"):
@@ -216,6 +245,11 @@ class TestSeveralClasses:
         x = rng.normal(size=len(y)) + np.array([0, 1, -1])[y]
         assert test(x, y, "pearson", rng=0).pvalue < 1e-8
         assert test(x, y, "pearson", combine="sum", rng=0).pvalue > 0.01
+
+    @pytest.mark.parametrize("name", ["kendall", "dcov", "ipcov"])
+    def test_a_tiny_class_does_not_drown_a_large_one(self, name, rng):
+        y = np.repeat([0, 1, 2], [3000, 300, 5])
+        assert ri.rit(rng.normal(size=len(y)) + 0.4 * (y == 1), y, name, rng=0).pvalue < 1e-4
 
     def test_s_counts_from_the_largest_rare_class(self, rng):
         y = np.repeat([0, 1, 2], [5000, 5, 60])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from rareindep.arrays import Floats
@@ -25,7 +26,7 @@ def log_normal_pvalue(z: Floats | float, alternative: str) -> Floats:
     return special.log_ndtr(z if alternative == "less" else -z)
 
 
-def suffices(scores: Scores, size: int, z: Floats | float) -> Floats:
+def suffices(scores: Scores, size: int, z: Floats | float) -> NDArray[np.bool_]:
     """Whether Edgeworth's terms and the lattice would change the normal tail at z but little.
 
     The allowance falls from 12% at the centre to 2.5% at z = 2 and 2% beyond.

@@ -86,6 +86,7 @@ def double_saddlepoint(
         root = w + (log_u - math.log(abs(w))) / w
     sigma = math.sqrt(variance)
     rough = _roughness((a - centre) / sigma, weights, span / sigma) * max(abs(w), 1.0)
+    rough += (root - w) ** 2  # large where the tilt makes an outlier certain, and hides it
     root = min(max(root, w - _MOST_CORRECTION), w + _MOST_CORRECTION)
     return Tail(float(special.log_ndtr(-root)), -(max(w, 0) ** 2) / 2, rough), u / sd
 

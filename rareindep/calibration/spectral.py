@@ -49,6 +49,11 @@ def spectrum(evaluation: PairSum) -> Spectrum:
     square, squared = operator @ operator.T, operator * operator
     per_root = (weights**-0.5).astype(np.float32)
     cubes = float(per_root @ (squared * operator) @ per_root)
+    # Variance that the landmarks miss lies in a few pairs of near twins, each far below the mean.
+    exact = evaluation.pool.centred_squares
+    missed = max(1 - landmarks.squares / exact, 0)
+    twin = evaluation.pool.pairs.total / n**2 / math.sqrt(exact)
+    cubes += missed * twin
 
     contrast = evaluation.contrast / -math.sqrt(evaluation.contrast_power(2))
     own = np.diag(contrast)
@@ -64,6 +69,7 @@ def spectrum(evaluation: PairSum) -> Spectrum:
     lumpiness = 2 * fourth_powers(landmarks) / spread**2
     lumpiness += 12 * (weights @ (row_squares - 1 / n) ** 2) / spread
     lumpiness += _TIE_WEIGHT * landmarks.tie_share / (n * spread)
+    lumpiness += 2 * missed * twin**2 / spread**2
     leading = _largest_eigenvalue(square) * by_class[-1] / math.sqrt(2)
     return Spectrum(third / (2 / (n * (n - 3))) ** 1.5, leading, float(lumpiness))
 

@@ -18,6 +18,7 @@ def stated(effect: float, xi01: float | None, xi02: float | None) -> Effect:
         return Effect(effect, xi01=1.0 if xi01 is None else xi01)
     if xi01 is not None:
         raise ValueError("Give --xi01 or --xi02, not both.")
+    note("From --xi02 alone the power is too high unless features are very many; use a pilot.")
     return Effect(effect, xi02=xi02)
 
 

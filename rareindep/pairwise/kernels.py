@@ -32,7 +32,7 @@ def _arccos_coefficients(terms: int) -> list[float]:
     return np.real(series.truncate(terms).convert(kind=Polynomial).coef).tolist()
 
 
-def _arccos_factor(t: float) -> float:
+def _arccos_factor(t: np.floating) -> np.floating:
     raise NotImplementedError("only compiled code calls this")
 
 

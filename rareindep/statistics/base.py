@@ -13,6 +13,10 @@ from rareindep.pairwise.tiles import Sums
 from rareindep.pairwise.workers import Workers
 
 
+class UntestableError(ValueError):
+    """These rows cannot be tested, though the request itself is sound."""
+
+
 @dataclass(frozen=True)
 class Context:
     """What a computation may draw on. `sums` is a pass over the pairs made by other jobs."""

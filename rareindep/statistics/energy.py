@@ -63,13 +63,13 @@ class PairSum(Evaluation):
 
     order = 2
 
-    def __init__(self, pool: EnergyPool, classes: Sequence[Indices]) -> None:
-        self.pool, self.n = pool, pool.pairs.n
+    def __init__(self, pool: EnergyPool, classes: Sequence[Indices], even: bool = False) -> None:
+        self.pool, self.n, self._classes = pool, pool.pairs.n, classes
         self.sizes = tuple(len(own) for own in classes)
         self.counts = counts = np.array([self.n - sum(self.sizes), *self.sizes], float)
-        self.contrast = np.diag(-2 / (counts * (counts - 1)))
-        self.contrast[0, 0] *= len(classes)
-        self.contrast[0, 1:] = self.contrast[1:, 0] = 2 / (counts[0] * counts[1:])
+        weights = 1 / (1 / counts[1:] + 1 / counts[0]) if even else np.ones(len(classes))
+        self.contrast = np.diag(-2 * np.r_[weights.sum(), weights] / (counts * (counts - 1)))
+        self.contrast[0, 1:] = self.contrast[1:, 0] = 2 * weights / (counts[0] * counts[1:])
         observed, size = self._sums(np.concatenate(classes)[None])
         self.observed, self._size = float(observed[0]), float(size[0])
         self.value = self.observed * pool.unit
@@ -77,6 +77,10 @@ class PairSum(Evaluation):
         self.sd = math.sqrt(2 * squares / (self.n * (self.n - 3)))
         passes = 1 if len(classes) == 1 else 2
         self.relabel_seconds = passes * pool.pairs.within_seconds(sum(self.sizes))
+
+    def quadratic(self) -> "PairSum":
+        """Each class's T is a quadratic form already, and only needs an equal null variance."""
+        return PairSum(self.pool, self._classes, even=True)
 
     def contrast_power(self, power: int) -> float:
         """The sum of a power of the contrast over all ordered pairs of rows."""
@@ -116,6 +120,16 @@ class EnergyStatistic(Statistic):
         pool, n = self.pool(x, context), len(x)
         v = pool.centred_squares / (n * (n - 3)) * pool.unit**2
         return Projections(xi02=4 * v, xi11=v, xi20=4 * v)
+
+    def spread(self, x: Floats, cases: Indices, context: Context) -> float:
+        """The variance of a case's influence on T, which is 0 only under the null."""
+        whole, own = self.pool(x, context), self.pool(x[cases], context)
+        n, n1 = len(x), len(cases)
+        to_all = whole.pairs.row_sums[whole.pairs.positions(cases)] * whole.unit
+        to_cases = own.pairs.row_sums[own.pairs.positions(np.arange(n1))] * own.unit
+        influence = 4 * ((to_all - to_cases) / (n - n1) - to_cases / (n1 - 1))
+        noise = 16 * whole.centred_squares / (n * (n - 3)) * (1 / n1 + 1 / (n - n1)) * whole.unit**2
+        return max(float(influence.var(ddof=1)) - noise, 0.0)
 
     def classical(self, evaluation: Evaluation) -> tuple[float, float]:
         """The bias-corrected correlation, with the t test of Szekely and Rizzo."""

@@ -68,9 +68,10 @@ class _MeanSignPool(Pooled):
 
     def __init__(self, values: Floats, m: int, rng: np.random.Generator, count: int) -> None:
         self._values, self._m, self._rng = values, m, rng
+        self._bulk = float(np.abs(np.quantile(values, [0.25, 0.75])).max())
         others = values[RandomSubsets(len(values), rng).draw(count, m)]
-        self.as_case = _mean_sign(values, others.mean(axis=1))
-        self.as_control = -_mean_sign(values, m * others[:, 0] - others[:, 1:].sum(axis=1))
+        self.as_case = self._mean_sign(values, others.mean(axis=1))
+        self.as_control = -self._mean_sign(values, m * others[:, 0] - others[:, 1:].sum(axis=1))
 
     def evaluate(self, classes: Sequence[Indices]) -> Evaluation:
         n, cases = len(self._values), np.concatenate(classes)
@@ -90,34 +91,40 @@ class _MeanSignPool(Pooled):
         if self._m == 2:
             distinct, inverse = np.unique(cases, return_inverse=True)
             balance = np.empty(len(distinct))
-            compiled(_pair_signs, "void(f8[::1], f8[::1], f8[::1])")(distinct, controls, balance)
+            count = compiled(_pair_signs, "void(f8[::1], f8[::1], f8[::1], f8[::1])")
+            count(distinct, self._slack(distinct), controls, balance)
             return balance[inverse] / (n0 * (n0 - 1) / 2), ()
         if count_arrangements(n0, [self._m], _MAX_SUBSETS // self._m):
-            return _mean_sign(cases, controls[all_arrangements(n0, [self._m])].mean(axis=1)), ()
-        count = max(4 * _MAX_SUBSETS // self._m, 2**12)
-        means = controls[RandomSubsets(n0, self._rng).draw(count, self._m)].mean(axis=1)
-        note = f"incomplete U-statistic over {count:,} random subsets of the controls"
-        return _mean_sign(cases, means), (note,)
+            return self._mean_sign(
+                cases, controls[all_arrangements(n0, [self._m])].mean(axis=1)
+            ), ()
+        subsets = max(4 * _MAX_SUBSETS // self._m, 2**12)
+        means = controls[RandomSubsets(n0, self._rng).draw(subsets, self._m)].mean(axis=1)
+        note = f"incomplete U-statistic over {subsets:,} random subsets of the controls"
+        return self._mean_sign(cases, means), (note,)
+
+    def _slack(self, values: Floats) -> Floats:
+        """How far rounding can move a mean that equals a value."""
+        return 4 * self._m * np.finfo(float).eps * (np.abs(values) + self._bulk)
+
+    def _mean_sign(self, values: Floats, reference: Floats) -> Floats:
+        ordered, slack = np.sort(reference), self._slack(values)
+        below = np.searchsorted(ordered, values - slack)
+        return (below + np.searchsorted(ordered, values + slack, "right")) / len(ordered) - 1
 
 
-def _mean_sign(values: Floats, reference: Floats) -> Floats:
-    ordered = np.sort(reference)
-    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
-    return (below + up_to - len(ordered)) / len(ordered)
-
-
-def _pair_signs(cases: Floats, ordered: Floats, balance: Floats) -> None:
+def _pair_signs(cases: Floats, slack: Floats, ordered: Floats, balance: Floats) -> None:
     """For each case, the pairs of controls with a smaller mean less those with a larger one."""
     for k in range(len(cases)):
-        twice, total = 2 * cases[k], 0
+        least, most, total = 2 * (cases[k] - slack[k]), 2 * (cases[k] + slack[k]), 0
         low, high = 0, len(ordered) - 1
         while low < high:
-            smaller = int(ordered[low] + ordered[high] < twice)
+            smaller = int(ordered[low] + ordered[high] < least)
             total += smaller * (high - low)
             low, high = low + smaller, high - 1 + smaller
         low, high = 0, len(ordered) - 1
         while low < high:
-            larger = int(ordered[low] + ordered[high] > twice)
+            larger = int(ordered[low] + ordered[high] > most)
             total -= larger * (high - low)
             low, high = low + 1 - larger, high - larger
         balance[k] = total

@@ -9,6 +9,7 @@ import numpy as np
 
 from rareindep.arrays import Floats
 from rareindep.pairwise.metrics import Angle, Metric
+from rareindep.statistics.base import UntestableError
 from rareindep.statistics.energy import EnergyStatistic
 
 
@@ -43,5 +44,5 @@ class IPCov(EnergyStatistic):
             raise ValueError("x is too large to square for ipcov; pass standardize=True.")
         c = float(np.median(squared_norms) if self.c == "median" else self.c)
         if c == 0:
-            raise ValueError('c="median" is 0, as most rows are all zero; give c a number.')
+            raise UntestableError('c="median" is 0, as most rows are all zero; give c a number.')
         return Angle(c)

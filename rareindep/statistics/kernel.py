@@ -1,15 +1,16 @@
 """A user's own generalised U-statistic."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rareindep.arrays import Floats, Indices
+from rareindep.arrays import Floats, Indices, power_of_two_scale
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
 from rareindep.statistics.scores import Scores, ScoreSum
 from rareindep.statistics.subsets import (
@@ -20,6 +21,7 @@ from rareindep.statistics.subsets import (
 )
 
 _BATCH_VALUES = 2**20
+_PROBED, _ORDER_PARTNERS = 64, 512
 _RELABELLED_SHARE = 20  # a relabelling uses at most this fraction of the terms of T itself
 _SHARED = {"xi01": (0, 1), "xi10": (1, 0), "xi02": (0, 2), "xi11": (1, 1), "xi20": (2, 0)}
 
@@ -81,6 +83,13 @@ class Kernel(Statistic):
         return self.pool(x, context).projections
 
 
+def _with_rows(partners: Indices, slot: int, rows: Indices) -> Indices:
+    """A tuple per row, with the row in `slot`. A row that is also a partner swaps places."""
+    tuples = np.where(partners == rows[:, None], partners[slot], partners)
+    tuples[:, slot] = rows
+    return tuples
+
+
 class KernelPool(Pooled):
     def __init__(self, kernel: Kernel, x: Floats, rng: np.random.Generator) -> None:
         self.kernel, self.rng, self.n = kernel, rng, len(x)
@@ -101,15 +110,22 @@ class KernelPool(Pooled):
         return np.asarray(self.kernel.h(*(self._rows[rows] for rows in tuples.T)), float)
 
     def _probe(self) -> bool:
-        """Whether `h` on arrays of rows gives what it gives row by row."""
-        tuples = self._subsets.draw(32 + (self._p == 32), self._width)
+        """Whether `h` on arrays of rows gives what it gives row by row.
+
+        The extreme rows take each place in turn, since on sparse data most tuples are all alike.
+        """
+        tuples = self._subsets.draw(_PROBED + (self._p == _PROBED), self._width)
+        sums = self._rows.reshape(self.n, -1).sum(axis=1)
+        extremes = itertools.product((sums.argmin(), sums.argmax()), range(self._width))
+        for k, (row, slot) in zip(range(len(tuples)), extremes, strict=False):
+            tuples[k] = _with_rows(tuples[k], slot, np.array([row]))
         expected = self._one_by_one(tuples)
         try:
             values = self._at_once(tuples)
         except Exception:  # whatever h makes of arrays, it worked on rows
             return False
-        tolerance = 1e-9 * np.abs(expected).max()
-        return values.shape == expected.shape and np.allclose(values, expected, 0, tolerance)
+        tolerance = 1e-12 * np.median(np.abs(expected))
+        return values.shape == expected.shape and np.allclose(values, expected, 1e-9, tolerance)
 
     def terms(self, tuples: Indices) -> Floats:
         call = self._at_once if self._takes_arrays else self._one_by_one
@@ -119,11 +135,11 @@ class KernelPool(Pooled):
             raise ValueError(f"h returned {np.sum(~np.isfinite(values)):,} NaN or infinite values.")
         return values
 
-    def _covariance(self, controls: int, cases: int) -> tuple[float, float]:
-        """xi as the covariance of two terms that share these rows, with its standard error."""
+    def _covariance(self, controls: int, cases: int) -> float:
+        """xi as the covariance of two terms that share these rows."""
         m0, width, count = self.kernel.m0, self._width, max(self.max_terms // 20, 2_000)
         if controls > m0 or cases > self.kernel.m1:
-            return 0.0, 0.0
+            return 0.0
         fresh = np.r_[controls:m0, m0 + cases : width]
         if self.n >= width + len(fresh):
             draws = self._subsets.draw(count, width + len(fresh))
@@ -133,31 +149,36 @@ class KernelPool(Pooled):
         other[:, fresh] = draws[:, width:]
         first, second = self.terms(draws[:, :width]), self.terms(other)
         products = (first - first.mean()) * (second - second.mean())
-        return max(float(products.mean()), 0.0), float(products.std()) / math.sqrt(count)
+        return max(float(products.mean()), 0.0)
 
     @functools.cached_property
     def projections(self) -> Projections:
-        xi = {name: self._covariance(*rows)[0] for name, rows in _SHARED.items()}
-        terms = self.terms(self._subsets.draw(max(self.max_terms // 20, 2_000), self._width))
-        return Projections(**xi, mean=float(terms.mean()))
+        xi = {name: self._covariance(*rows) for name, rows in _SHARED.items()}
+        return Projections(**xi, mean=float(self.null_terms.mean()))
+
+    @functools.cached_property
+    def null_terms(self) -> Floats:
+        return self.terms(self._subsets.draw(max(self.max_terms // 4, 2_000), self._width))
 
     @functools.cached_property
     def order(self) -> int:
         if self.kernel.order or self.kernel.m1 == 1:
             return self.kernel.order or 1
-        xi01, error = self._covariance(0, 1)
-        # Drawing without replacement leaves a degenerate kernel about xi02 / n of covariance.
-        return 1 if xi01 > 5 * error + 4 * self._covariance(0, 2)[0] / self.n else 2
+        # Averaging over partners removes all of a degenerate kernel's variation between cases.
+        rows = self._subsets.draw(1, min(self.n, max(self.max_terms // 20_000, 12)))[0]
+        terms = np.array(list(self._with_partners(-1, rows, _ORDER_PARTNERS)))
+        terms /= np.abs(terms).max() or 1.0
+        kept = terms.mean(axis=0).var() / (terms.var(axis=1).mean() or 1.0)
+        return 1 if kept > 20 / _ORDER_PARTNERS else 2
 
     def projected(self, slot: int) -> Floats:
         """Each row's mean term in this argument of `h`, with the same partners for all rows."""
-        partners = self._subsets.draw(min(max(self.max_terms // self.n, 16), 1024), self._width)
-        total = np.zeros(self.n)
-        for rows in partners:
-            tuples = np.tile(rows, (self.n, 1))
-            tuples[:, slot] = np.arange(self.n)
-            total += self.terms(tuples)
-        return total / len(partners)
+        count = min(max(self.max_terms // self.n, 16), 1024)
+        return sum(self._with_partners(slot, np.arange(self.n), count), np.zeros(self.n)) / count
+
+    def _with_partners(self, slot: int, rows: Indices, count: int) -> Iterator[Floats]:
+        for partners in self._subsets.draw(count, self._width):
+            yield self.terms(_with_rows(partners, slot, rows))
 
     def evaluate(self, classes: Sequence[Indices]) -> "KernelSum":
         if len(classes) > 1:
@@ -178,6 +199,8 @@ class KernelSum(Evaluation):
         self._noise = 0.0 if self._complete else float(terms.var()) / len(terms)
         if not self._complete:
             self.notes = (f"incomplete U-statistic over {len(design):,} random terms",)
+        if pool.kernel.order is None and pool.kernel.m1 > 1:
+            self.notes += (f"taken to be of order {self.order}",)
         self._relabelled = design
         if len(design) > (fewer := max(pool.max_terms // _RELABELLED_SHARE, 10_000)):
             self._relabelled = self._design(fewer)[0]
@@ -193,10 +216,17 @@ class KernelSum(Evaluation):
         return math.sqrt(variance + self._noise)
 
     @property
+    def _null_mean(self) -> float:
+        """0, as the paper assumes, unless the pooled rows clearly say otherwise."""
+        terms = self._pool.null_terms
+        is_zero = abs(terms.mean()) < 5 * terms.std() / math.sqrt(len(terms))
+        return 0.0 if is_zero else float(terms.mean())
+
+    @property
     def z(self) -> float:
         if self.order == 1:
             return self.projection.z
-        return self.value / self.sd if self.sd > 0 else 0.0
+        return (self.value - self._null_mean) / self.sd if self.sd > 0 else 0.0
 
     @functools.cached_property
     def projection(self) -> ScoreSum:
@@ -204,6 +234,7 @@ class KernelSum(Evaluation):
         pool, share = self._pool, self.sizes[0] / self.n
         by_row = (1 - share) * pool.kernel.m1 * pool.projected(-1)
         by_row -= share * pool.kernel.m0 * pool.projected(0)
+        by_row /= power_of_two_scale(np.abs(by_row).max())
         offset, by_row = abs(by_row[0]), by_row - by_row[0]
         return ScoreSum(Scores(np.sort(by_row), offset=offset), by_row[self._cases])
 

@@ -128,6 +128,9 @@ class ScoreContrast(Evaluation):
     def relabelled(self, draws: Indices) -> tuple[Floats, float]:
         return self._excesses(draws) @ self._weights, self._slack * self._weights.max()
 
+    def quadratic(self) -> "ScoreQuadratic":
+        return ScoreQuadratic(self.scores, self.class_scores)
+
     def _excesses(self, draws: Indices) -> Floats:
         parts = split_by_class(draws, self.sizes)
         return np.stack([self.scores.excess(self.scores.ordered[p]) for p in parts], axis=-1)

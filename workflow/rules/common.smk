@@ -113,9 +113,16 @@ def raw_file(wildcards):
     return f"{DOWNLOADS}/{name}/data"
 
 
-def download_check(wildcards):
-    """What a fetched file is held against. The groups are left out: they need no new download."""
-    return reading(entry(wildcards) | {"groups": {}, "cleanings": {}})
+def download_request(wildcards, input):
+    """Snakemake does not watch a parameter that takes `input`, so a new timeout fetches nothing."""
+    own = entry(wildcards)
+    checked = reading(own | {"groups": {}, "cleanings": {}})
+    return {
+        "sources": own["sources"],
+        "file": own["file"],
+        "reading": checked,
+        "options": SETTINGS["download"],
+    }
 
 
 def is_available(name):

@@ -9,9 +9,8 @@ checkpoint try_download:
         ENVIRONMENT
     params:
         sources=setting("sources"),
-        check=download_check,
-        options=SETTINGS["download"],
-        file=setting("file"),
+        expect=setting("expect"),
+        request=download_request,
     script:
         "../scripts/try_download.py"
 
@@ -28,6 +27,8 @@ rule download:
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        request=download_request,
     script:
         "../scripts/download.py"
 

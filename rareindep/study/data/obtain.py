@@ -1,7 +1,7 @@
 """Download a data set in two steps, so that the rest of a run can learn that it is unavailable."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,33 +10,35 @@ from rareindep.study.data.download import DownloadError, fetch, sha256_of
 from rareindep.study.data.parse import Reading, read_checked
 
 
-def attempt(
-    sources: Sequence[Mapping[str, Any]],
-    reading: Reading,
-    options: Mapping[str, Any],
-    manual_path: str,
-    report: str,
-) -> None:
+def attempt(request: Mapping[str, Any], report: str) -> None:
     """Fetch the file to a place beside `report`, and write there whether that worked."""
     error = None
     try:
-        if not (ready := _ready(report)).exists():
-            check = functools.partial(_check, reading=reading)
-            fetch(sources, ready, check=check, manual_path=Path(manual_path), log=print, **options)
+        _fetch(request, _ready(report))
     except DownloadError as failure:
         print(error := str(failure))
     store.write_json(report, {"error": error})
 
 
-def install(report: str, target: str) -> None:
+def install(request: Mapping[str, Any], report: str, target: str) -> None:
     """Put the fetched file in place, or fail with the reason why there is none."""
     if error := store.read_json(report)["error"]:
         raise DownloadError(error)
-    if not _ready(report).exists():
-        raise DownloadError(f"{target} is gone. Delete {report} to download it again.")
-    # A second name for the same bytes: Snakemake may delete its output, but not the download.
-    Path(target).unlink(missing_ok=True)
-    Path(target).hardlink_to(_ready(report))
+    if not _ready(report).exists():  # installed before, and deleted since
+        _fetch(request, _ready(report))
+    _ready(report).replace(target)
+
+
+def _fetch(request: Mapping[str, Any], target: Path) -> None:
+    check, own_file = functools.partial(_check, reading=request["reading"]), Path(request["file"])
+    fetch(
+        request["sources"],
+        target,
+        check=check,
+        manual_path=own_file,
+        log=print,
+        **request["options"],
+    )
 
 
 def _ready(report: str) -> Path:

@@ -5,13 +5,12 @@ import itertools
 import numpy as np
 
 from rareindep.independence import bit
-from rareindep.statistics import resolve
 from rareindep.study.extensions.setting import Rows, Setting
 
 
 def check(setting: Setting) -> Rows:
     options = setting.options
-    combines = ["sum", "quadratic"] if resolve(setting.statistic).order == 1 else ["sum"]
+    combines = ["sum", "quadratic"]
     shared = {"s": options["s"], "n_resamples": options["n_resamples"], "control": 0, "threads": 1}
     for sizes, shift, combine in itertools.product(options["classes"], options["shifts"], combines):
         y = np.repeat(np.arange(len(sizes) + 1), [options["n"] - sum(sizes), *sizes])

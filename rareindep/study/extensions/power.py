@@ -7,9 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rareindep.independence import rit
 from rareindep.planning import Effect, local_power, power
-from rareindep.statistics import resolve
-from rareindep.statistics.base import Context
 from rareindep.study.extensions.setting import Rows, Setting
 from rareindep.study.simulation.bench import Bench
 from rareindep.study.simulation.designs import Design
@@ -41,6 +40,7 @@ def local(setting: Setting) -> Rows:
     options, s = setting.options, setting.options["s"]
     design = replace(setting.design, shift=options["shift"])
     effect = _effect(setting, design)
+    method = "normal" if effect.order == 1 else "spectral"
     for n1, delta0 in itertools.product(options["n1"], options["delta0"]):
         pvalues = []
         for rng in setting.replications(n1, delta0):
@@ -48,19 +48,15 @@ def local(setting: Setting) -> Rows:
             x[np.flatnonzero(rng.random(n1) < delta0 / math.sqrt(n1)), : design.active] -= (
                 design.shift
             )
-            pvalues.append(Bench(x, [setting.statistic], rng).test(np.arange(n1))[0][1])
+            pvalues.append(
+                rit(x, np.arange(len(x)) < n1, setting.statistic, method=method, threads=1).pvalue
+            )
         predicted = local_power(effect, delta0, s=s, alpha=setting.alpha)
         yield {"n1": n1, "delta0": delta0, "predicted": predicted} | setting.rate(pvalues)
 
 
 def _effect(setting: Setting, design: Design) -> Effect:
     """Example 1's effect, from a reference sample that the replications do not share."""
-    rng, statistic = setting.stream("reference"), resolve(setting.statistic)
-    half, context = setting.options["reference"] // 2, Context(rng=rng)
-    noise = design.noise(2 * half, rng)
-    evaluation = statistic.pool(design.shift_controls(noise, half), context).evaluate(
-        [np.arange(half)]
-    )
-    xi = statistic.projections(noise, context)
-    variances = {name: value for name, value in vars(xi).items() if name != "mean"}
-    return Effect(evaluation.value - xi.mean, m0=statistic.m0, m1=statistic.m1, **variances)
+    rng, half = setting.stream("reference"), setting.options["reference"] // 2
+    x, y = design.shift_controls(design.noise(2 * half, rng), half), np.arange(2 * half) < half
+    return Effect.from_pilot(x, y, setting.statistic, rng=rng, threads=1)

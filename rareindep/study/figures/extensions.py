@@ -87,7 +87,8 @@ def classes(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
     with panels(outputs, 1, table.classes.nunique(), height=2.4, sharey=True) as (row,):
         for column, sizes, own in groups(table, "classes"):
             axes = row[column]
-            for k, (name, combine), rows in groups(own, "statistic", "combine"):
+            for _, (name, combine), rows in groups(own, "statistic", "combine"):
+                k = list(table.statistic.unique()).index(name)
                 style = series(k) | {"linestyle": "--" if combine == "sum" else "-"}
                 label = f"{resolve(name).title}, {combine}"
                 axes.errorbar(rows["shift"], rows.rate, rows.se, label=label, **style)
