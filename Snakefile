@@ -12,6 +12,8 @@ report: "workflow/templates/report.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/targets.smk"
+include: "workflow/rules/resources.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/real_data.smk"
 include: "workflow/rules/simulations.smk"

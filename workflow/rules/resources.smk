@@ -1,0 +1,55 @@
+# Memory in MB and runtime in minutes, for a cluster.
+import math
+
+from rareindep.pairwise.pool import pair_seconds
+
+
+def scaled(base, per_input_mb=0):
+    """A resource that grows with the input's size, and doubles on each retry."""
+
+    def amount(wildcards, input, attempt):
+        size = input.size_mb if per_input_mb else 0
+        return math.ceil((base + per_input_mb * size) * 2 ** (attempt - 1))
+
+    return amount
+
+
+def parsing(base, per_mb):
+    """As `scaled`, for a raw file, which grows about sixfold if it is compressed."""
+
+    def amount(wildcards, input, attempt):
+        with open(input[0], "rb") as file:
+            is_text = all(byte in b"\t\n\r" or byte >= 32 for byte in file.read(4096))
+        return scaled(base, per_mb * (1 if is_text else 6))(wildcards, input, attempt)
+
+    return amount
+
+
+def pair_minutes(wildcards, input, threads, attempt):
+    """Four times the estimate for the rows that this job pairs, and ten minutes."""
+    n, p = store.read_array(input.group).shape
+    share = 1 / int(wildcards.get("parts", 1))
+    if s := draws(entry(wildcards)).get(wildcards.get("draw")):
+        n = min(n, (1 + s) * store.read_json(input.steps)[-1]["cases"])
+    elif input.get("parts") or resolve(wildcards.statistic).single_feature:
+        share = 0
+    seconds = share * n**2 / 2 * pair_seconds(p, True) / threads
+    return math.ceil((10 + 4 * seconds / 60) * 2 ** (attempt - 1))
+
+
+def chunk_minutes(wildcards, attempt):
+    own = batch_settings(SIMULATIONS, wildcards.batch)
+    rows, p = largest_sample(own)
+    seconds = 1e-5 * rows + (10 * rows**2 * pair_seconds(p, True) if p > 1 else 0)
+    return math.ceil((10 + SIMULATIONS["chunk"] * seconds / 60) * 2 ** (attempt - 1))
+
+
+def chunk_memory(wildcards, attempt):
+    rows, p = largest_sample(batch_settings(SIMULATIONS, wildcards.batch))
+    return math.ceil((800 + 16 * 8e-6 * rows * (p + 4)) * 2 ** (attempt - 1))
+
+
+def largest_sample(batch):
+    if "sizes" not in batch:
+        return max(batch["n"]), 1
+    return max(n for n, _ in batch["sizes"]), batch["design"]["features"]
