@@ -86,7 +86,7 @@ extensions:
     n: 100000
     n1: [50, 100, 200, 500]
     s: [1, 2, 5, 10, 20]
-    replications: 4000
+    replications: 2500
     reference: 2000000
   local_power:
     statistics: [pearson, kendall, dcov]
@@ -94,16 +94,16 @@ extensions:
     s: 3
     shift: 1 # of the cases that differ, in each active feature
     delta0: [0, 1, 2, 3, 4]
-    replications: 1000
+    replications: 600
     reference: 20000
   classes:
-    statistics: [pearson, kendall, dcov, ipcov]
+    statistics: [pearson, kendall, dcov]
     n: 5000
     classes: [[60, 60], [150, 15]]
     s: 5
     shifts: [0, 0.2, 0.4, 0.6] # the first class up, the second down
     n_resamples: 99
-    replications: 300
+    replications: 400
 
 comparison:
   replications: 1000 # behind each printed rate

@@ -73,8 +73,9 @@ def test_parts_add_up_and_threads_change_nothing(p, rng):
 
 
 @pytest.mark.parametrize(("dtype", "z_error"), [(np.float64, 1e-10), (np.float32, 1e-3)])
-def test_one_product_serves_both_metrics(dtype, z_error, rng):
-    x, cases = rng.normal(size=(3000, 50)) + 0.4, [np.arange(100)]
+@pytest.mark.parametrize("p", [1, 10, 11, 50])
+def test_one_product_serves_both_metrics(p, dtype, z_error, rng):
+    x, cases = rng.normal(size=(3000, p)) + 0.4, [np.arange(100)]
     shared = shared_pools(x, list(METRICS.values()), Workers(), dtype)
     for pool, name in zip(shared, METRICS, strict=True):
         exact = ri.rit(x, np.arange(3000) < 100, name, method="normal")

@@ -190,6 +190,8 @@ def shared_pools(
     `tails` are such pools of the last rows of x, whose pairs are then not visited again. For rows
     near the origin only: far from it, the difference of two radii loses its digits.
     """
+    if x.shape[1] <= MAX_DIRECT_FEATURES:  # direct differences have no product to share
+        return [make_pool(x, metric, workers) for metric in metrics]
     pools = [TiledPool(x, metric, workers, collapse=False) for metric in metrics]
     readings = [
         Reading(

@@ -74,5 +74,5 @@ extensions:
     {{ extensions.local_power.replications | grouped }} replications.
   classes: >-
     Multi-BIT with s = {{ extensions.classes.s }} when two rare classes shift in opposite directions.
-    Shift 0 gives the size. First-order shifts cancel in the paper's sum, but not in the quadratic
-    form. {{ extensions.classes.replications | grouped }} replications.
+    Shift 0 gives the size. In the paper's sum (dashed) first-order shifts cancel and the smaller
+    class dominates; the default quadratic form (solid) has neither fault. {{ extensions.classes.replications | grouped }} replications.

@@ -43,7 +43,7 @@ class Bench:
     def _pairs(self) -> list[Pool]:
         statistics = [procedure.statistic for procedure in self.procedures]
         metrics = [s.metric(self.x) for s in statistics if isinstance(s, EnergyStatistic)]
-        if len(metrics) < len(statistics) or self.x.shape[1] == 1:
+        if len(metrics) < len(statistics):
             return []
         dtype, tails = np.dtype(self._precision).type, self._tail._pairs if self._tail else ()
         return shared_pools(self.x, metrics, self._context.workers, dtype, tails)
