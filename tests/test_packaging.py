@@ -30,7 +30,8 @@ def test_the_wheel_runs_the_workflow_from_a_read_only_folder(tmp_path):
     payments().to_csv(folder / "data.csv")
     (folder / "config.yaml").write_text(yaml.safe_dump(own_data(file="data.csv")))
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    command = [sys.executable, "-m", "rareindep", "reproduce"]
+    (prefix := tmp_path / "my env").symlink_to(sys.prefix)
+    command = [prefix / "bin/python", "-m", "rareindep", "reproduce"]
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert str(site) in run.stderr

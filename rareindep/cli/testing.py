@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 
 from rareindep.cli.loading import Input, stream_sample
 from rareindep.cli.messages import check_alpha, note, print_json, print_table, say
@@ -10,7 +11,8 @@ from rareindep.inputs import Sample, check, check_choice, check_shape
 from rareindep.procedure import Procedure
 from rareindep.result import Result, format_pvalue
 
-_UNEQUAL_SCALES = 10
+_UNEQUAL_SCALES = 4
+_MANY_GAPS = 0.05
 _NAMES_SHOWN = 8
 
 
@@ -28,6 +30,7 @@ def run(
         sample, all_controls, names = stream_sample(source, procedure, standardize, nan_policy)
     else:
         frame, labels, control = source.read()
+        _note_gaps(frame, nan_policy)
         data = check(frame, labels, control if (labels == control).any() else None, nan_policy)
         sample, all_controls, names = (
             data.sample(None, standardize),
@@ -36,12 +39,22 @@ def run(
         )
     check_shape(procedure.statistic, len(names), sample.classes)
     _note_scales(sample, names)
+    if sample.classes.n_cases > all_controls:
+        note(f"The cases outnumber the controls (label {sample.classes.control}); see --control.")
+    if procedure.subsampling and sample.classes.n_controls == all_controls:
+        note("This s keeps every control, so BIT is the same as RIT.")
     result = procedure.test(sample, all_controls)
     if as_json:
         print_json(asdict(result))
     else:
         _describe(result, sample, all_controls, names)
         say(_verdict(result, source.label, names, alpha))
+
+
+def _note_gaps(frame: pd.DataFrame, nan_policy: str) -> None:
+    gaps = frame.isna().sum()
+    if nan_policy == "omit" and len(gaps) > 1 and gaps.max() > _MANY_GAPS * len(frame):
+        note(f"{gaps.idxmax()!r} is missing in {gaps.max():,} rows, which every column then loses.")
 
 
 def _note_scales(sample: Sample, names: list[str]) -> None:

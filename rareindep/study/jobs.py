@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import sys
 import traceback
 from collections.abc import Iterator
@@ -43,3 +44,11 @@ def hold_lock(results: str) -> None:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             sys.exit(f"Error: another run is writing to {results}.")
         print(f"{results} cannot be locked here; do not start two runs in it.", file=sys.stderr)
+
+
+def make_python_callable() -> None:
+    """Snakemake hands Python's path to the shell unquoted, so one with a space goes on PATH."""
+    python = Path(sys.executable)
+    if shlex.quote(sys.executable) != sys.executable:
+        os.environ["PATH"] = f"{python.parent}{os.pathsep}{os.environ.get('PATH', '')}"
+        sys.executable = python.name

@@ -57,7 +57,7 @@ def dataset_table(
         for g in range(0, len(groups), step)
         for d in range(0, len(draws), _DRAWS_PER_PAGE)
     ]
-    facts = {"full": shown.iloc[0], "notes": store.read_json(record)["notes"]}
+    facts = {"full": shown.iloc[0], "record": store.read_json(record)}
     render(
         template,
         output,

@@ -8,7 +8,7 @@ from rareindep.study import store
 from rareindep.study.captions import Captions
 from rareindep.study.data.entries import SLUG, cells, draws, reading
 from rareindep.study.fingerprint import PACKAGE, fingerprint
-from rareindep.study.jobs import hold_lock
+from rareindep.study.jobs import hold_lock, make_python_callable
 from rareindep.study.settings import SettingsError, load_settings
 from rareindep.study.simulation.grid import BATCHES, ORDERS, batch_settings, chunks
 
@@ -34,6 +34,7 @@ SIMULATION_FIGURES = {
 
 # The conda environment's post-deploy script links this copy of the library into it.
 os.environ.update(RAREINDEP_PACKAGE=str(PACKAGE))
+make_python_callable()
 
 
 wildcard_constraints:

@@ -35,7 +35,8 @@ def parse(raw: str, reading: Reading, values_file: str, labels_file: str, record
     record = {
         "sha256": sha256,
         "origin": origin,
-        "notes": notes,
+        "rows": len(table.values),
+        "left_out": table.left_out,
         "labels": list(table.labels.categories),
         "control": control,
         "names": table.names,
