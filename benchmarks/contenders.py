@@ -16,7 +16,7 @@ import numpy as np
 
 Measurement = dict[str, float]
 
-_REPEAT_SECONDS, _MOST_REPEATS = 6, 15
+_REPEAT_SECONDS, _MOST_REPEATS = 4, 20
 _MOST_CDIST_PAIRS = 4e8
 
 

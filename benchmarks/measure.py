@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-MEMORY_GB, SECONDS = 16, 180
+MEMORY_GB, SECONDS = 16, 60
 _PEERS = ("hyppo", "dcor")
 
 
