@@ -84,8 +84,14 @@ def as_matrix(x: Any) -> tuple[NDArray[Any], Sequence[Hashable]]:
         raise TypeError("x is a sparse matrix; pass x.toarray().")
     if isinstance(x, np.ma.MaskedArray):
         x = np.ma.filled(x.astype(float), np.nan)
+    # NumPy would make Python objects of a frame with nullable or mixed number types.
+    types = set(x.dtypes) if hasattr(x, "iloc") and x.ndim == 2 else set()
+    is_mixed = len(types) > 1 or not all(isinstance(own, np.dtype) for own in types)
     try:
-        values = np.asarray(x)
+        if is_mixed and all(own.kind in "biuf" for own in types):
+            values = x.to_numpy(float, na_value=np.nan)
+        else:
+            values = np.asarray(x)
     except ValueError as error:
         raise ValueError("x must have the same number of features in every row.") from error
     if values.ndim == 1:

@@ -24,7 +24,9 @@ def test_a_users_data_set(tmp_path):
     frame.to_csv(tmp_path / "my data.csv", sep=";", decimal=",", encoding="utf-16")
     groups = {ODD_NAME: ["amount", "hour"], "=1+{x} $(touch hit) \\input": ["age"]}
     filters = [{"column": "amount", "below": 200}, {"column": "country", "none_of": ["it"]}]
-    config = own_data(file="my data.csv", groups=groups, filters=filters, s=[2.5], split=3)
+    config = own_data(
+        file="my data.csv", control=False, groups=groups, filters=filters, s=[2.5], split=3
+    )
     printed = snakemake(tmp_path, config, "all", *["pdf"] * HAS_TEX)
     assert printed.count("localrule pair_sums:") == 6
 

@@ -56,7 +56,9 @@ def panels(
 
 
 def series(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
+    """Every other marker is hollow and larger, so that a series shows through its twin."""
+    hollow = {"markerfacecolor": "none", "markersize": 5.5, "markeredgewidth": 0.8} if k % 2 else {}
+    return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]} | hollow
 
 
 def plain(text: object) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.io.labels import normalise_label
 from rareindep.standardizing import Standardizer
 from rareindep.study import store
+from rareindep.study.data.spellings import spellings
 
 Flags = NDArray[np.bool_]
 
@@ -62,7 +62,7 @@ def _steps(
                 yield step, _LIMITS[kind](values[:, record["numbers"][column]], limit)
             elif kind != "column":
                 codes = labels[f"category{list(record['categories']).index(column)}"]
-                wanted = set(map(normalise_label, limit))
+                wanted = set().union(*map(spellings, limit))
                 listed = [
                     k for k, text in enumerate(record["categories"][column]) if text in wanted
                 ]

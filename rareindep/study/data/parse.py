@@ -11,6 +11,7 @@ from rareindep.io.names import find_column
 from rareindep.labels import choose_control_text
 from rareindep.study import store
 from rareindep.study.data.download import sha256_of
+from rareindep.study.data.spellings import spellings
 
 Reading = Mapping[str, Any]
 
@@ -77,7 +78,9 @@ def read_checked(
         key: [at[header[k]] for k in named[key]] if key in named else list(at.values())
         for key in reading["groups"]
     }
-    given = None if reading["control"] is None else normalise_label(reading["control"])
+    given = reading["control"]
+    if given is not None:
+        given = next(iter(spellings(given) & set(table.labels.categories)), normalise_label(given))
     control = choose_control_text(table.labels.value_counts().to_dict(), given)
     _check_counts(table, control, reading["expect"], raw)
     return table, groups, {name: at[header[k]] for name, k in filtered.items()}, control

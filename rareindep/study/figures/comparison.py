@@ -25,7 +25,7 @@ def comparison(summary_file: str, outputs: Sequence[str]) -> None:
             for k, verdict in enumerate((AGREES, DIFFERS, KNOWN)):
                 if len(own := cells[cells.verdict == verdict]):
                     style = series(k) | {"linestyle": "", "fillstyle": "full" if k else "none"}
-                    axes.plot(own.printed, own.ours, label=verdict, markeredgewidth=0.6, **style)
+                    axes.plot(own.printed, own.ours, label=verdict, **style)
             both = cells[["printed", "ours"]].to_numpy(float)
             axes.plot([both.min(), both.max()], [both.min(), both.max()], **GUIDE)
         row[0].set_ylabel("Ours")
