@@ -14,7 +14,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def replace_section(page: str, section: str, text: str) -> None:
     print(text)
     pattern = re.compile(rf"(?<=<!-- {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, count = pattern.subn(lambda _: text + "\n", (DOCS / page).read_text("utf-8"))
-    if count != 1:
-        raise ValueError(f"docs/{page} must have one <!-- {section} --> marker.")
+    updated, count = pattern.subn(lambda _: text + "\n", (DOCS / page).read_text("utf-8"), 1)
+    if not count:
+        raise ValueError(f"docs/{page} lacks the <!-- {section} --> marker.")
     (DOCS / page).write_text(updated, "utf-8")
