@@ -67,7 +67,9 @@ class Contest:
 def _failure(errors: str) -> Outcome:
     if any(sign in errors for sign in ("MemoryError", "cannot allocate")):
         return Outcome(failure=f"over {MEMORY_GB} GB")
-    if any(sign in errors for sign in ("ModuleNotFoundError", "FileNotFoundError", "no package called")):
+    if any(
+        sign in errors for sign in ("ModuleNotFoundError", "FileNotFoundError", "no package called")
+    ):
         return Outcome(failure="not installed")
     print(errors, file=sys.stderr)
     return Outcome(failure="failed")
