@@ -62,7 +62,7 @@ def diagnose(
     data = check(x, y, control, nan_policy)
     check_shape(chosen, data.x.shape[1], data.classes)
     subsampling = Subsampling(_CONTROLS / len(data.classes.rows[0]), "fixed")
-    sample = data.sample(subsampling.rows(data.classes, chosen.m0, context.rng), standardize)
+    sample = subsampling.sample(data, chosen.m0, context.rng, standardize)
     with single_threaded_blas:
         evaluation = chosen.pool(sample.x, context).evaluate(sample.classes.rows)
         if evaluation.sd == 0:

@@ -90,7 +90,7 @@ class Effect:
             raise ValueError("Planning needs two classes; give one rare class at a time.")
         check_shape(chosen, data.x.shape[1], data.classes)
         subsampling = Subsampling(max(_PILOT_CONTROLS / data.classes.n_cases, 1), "fixed")
-        sample = data.sample(subsampling.rows(data.classes, chosen.m0, context.rng), standardize)
+        sample = subsampling.sample(data, chosen.m0, context.rng, standardize)
         controls = sample.x[complement(sample.classes.n, sample.classes.rows[0])]
         if len(controls) < 2 * (chosen.m0 + chosen.m1):
             raise ValueError(f"The pilot needs at least {2 * (chosen.m0 + chosen.m1)} controls.")
@@ -108,7 +108,9 @@ class Effect:
             and isinstance(evaluation, PairSum)
             and evaluation.sd
         ):
-            fields["spread"] = chosen.spread(sample.x, sample.classes.rows[0], context)
+            fields["spread"] = chosen.spread(
+                evaluation.pool, sample.x, sample.classes.rows[0], context
+            )
             fields["skewness"] = max(spectrum(evaluation).skewness, 0.0)
         return cls(mean, m0=chosen.m0, m1=chosen.m1, **fields)
 

@@ -71,10 +71,11 @@ class Procedure:
 
     def run(self, data: Checked, standardize: bool) -> Result:
         check_shape(self.statistic, data.x.shape[1], data.classes)
-        rows = None
         if self.subsampling:
-            rows = self.subsampling.rows(data.classes, self.statistic.m0, self.context.rng)
-        return self.test(data.sample(rows, standardize), data.classes.n_controls)
+            sample = self.subsampling.sample(data, self.statistic.m0, self.context.rng, standardize)
+        else:
+            sample = data.sample(None, standardize)
+        return self.test(sample, data.classes.n_controls)
 
     def test(self, sample: Sample, all_controls: int) -> Result:
         """Test a sample that holds every case and what was drawn of `all_controls` controls."""

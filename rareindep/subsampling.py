@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rareindep.arrays import Indices
-from rareindep.inputs import check_choice, check_positive
+from rareindep.inputs import Checked, Sample, check_choice, check_positive
 from rareindep.labels import Classes
 from rareindep.statistics.base import UntestableError
 
@@ -51,6 +51,9 @@ class Subsampling:
         cases = classes.case_rows
         controls_before = cases - np.arange(len(cases))
         return np.sort(np.r_[cases, ranks + np.searchsorted(controls_before, ranks, "right")])
+
+    def sample(self, data: Checked, m0: int, rng: np.random.Generator, standardize: bool) -> Sample:
+        return data.sample(self.rows(data.classes, m0, rng), standardize)
 
     def factor(self, n0: int, n1: int, drawn: int, m0: int) -> float:
         """What turns the mean over the drawn controls into equation 2.7, if that is asked for."""

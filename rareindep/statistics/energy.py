@@ -121,9 +121,9 @@ class EnergyStatistic(Statistic):
         v = pool.centred_squares / (n * (n - 3)) * pool.unit**2
         return Projections(xi02=4 * v, xi11=v, xi20=4 * v)
 
-    def spread(self, x: Floats, cases: Indices, context: Context) -> float:
-        """The variance of a case's influence on T, which is 0 only under the null."""
-        whole, own = self.pool(x, context), self.pool(x[cases], context)
+    def spread(self, whole: EnergyPool, x: Floats, cases: Indices, context: Context) -> float:
+        """The variance of a case's influence on T, 0 under the null. `whole` is the pool of x."""
+        own = self.pool(x[cases], context)
         n, n1 = len(x), len(cases)
         to_all = whole.pairs.row_sums[whole.pairs.positions(cases)] * whole.unit
         to_cases = own.pairs.row_sums[own.pairs.positions(np.arange(n1))] * own.unit
