@@ -43,16 +43,16 @@ def for_scores(evaluation: ScoreSum, request: Request) -> PValue:
         return permutation.pvalue(evaluation, request)
     if normal.suffices(evaluation.scores, evaluation.sizes[0], evaluation.z):
         return normal.pvalue(evaluation, request)
-    tail = saddlepoint.both_tails(evaluation, request, thorough=False)
+    tail = saddlepoint.tail(evaluation, request)
     if tail.is_smooth:
         return tail.pvalue()
     most, drawn = _affordable(evaluation, request), None
     if tail.log_bound > math.log(_FAR_TAIL):
         if most < min(request.n_resamples, _LEAST_DRAWS):
-            return saddlepoint.pvalue(evaluation, request)
+            return saddlepoint.sharpened(evaluation, request, tail).pvalue()
         if _is_settled(drawn := _draw(evaluation, request, most)):
             return drawn.pvalue()
-    tail = saddlepoint.both_tails(evaluation, request, thorough=True)
+    tail = saddlepoint.sharpened(evaluation, request, tail)
     if tail.is_exact or not request.far_tails:
         return tail.pvalue()
     return _far_tail(evaluation, request, drawn.pvalue() if drawn else None)
@@ -66,8 +66,8 @@ def for_stratified_scores(evaluation: StratifiedSum, request: Request) -> PValue
     if counted := counting.pvalue(evaluation, request, counting.FEW_TABLES, "permutation"):
         return counted
     is_far = request.far_tails and special.ndtr(-abs(evaluation.z)) < _FAR_TAIL
-    if is_far and bounds.best(evaluation, request).value < _FAR_TAIL:
-        return _far_tail(evaluation, request)
+    if is_far and (bound := bounds.best(evaluation, request)).value < _FAR_TAIL:
+        return _far_tail(evaluation, request, bound=bound)
     most = max(_affordable(evaluation, request), min(request.n_resamples, _LEAST_DRAWS))
     drawn = _draw(evaluation, request, most)
     return drawn.pvalue() if _is_settled(drawn) else _far_tail(evaluation, request, drawn.pvalue())
@@ -143,13 +143,14 @@ def _far_tail(
     request: Request,
     drawn: PValue | None = None,
     fitted: PValue | None = None,
+    bound: PValue | None = None,
 ) -> PValue:
-    """Count, else split, else bound. `drawn` and `fitted` are what the cheaper methods gave."""
+    """Count, else split, else bound. The optional p-values are what is already known."""
     if drawn and not request.far_tails:
         return drawn
     if counted := counting.pvalue(evaluation, request, counting.MANY_TABLES, "permutation"):
         return counted
-    bound = bounds.best(evaluation, request)
+    bound = bound or bounds.best(evaluation, request)
     if bound.log < _SPLITTING.deepest:
         return bound
     split = splitting.estimate(evaluation, request, _SPLITTING)

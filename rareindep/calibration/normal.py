@@ -10,7 +10,8 @@ from rareindep.calibration.base import PValue, Request
 from rareindep.calibration.spectral import log_chi_squared_tail
 from rareindep.pairwise.arrays import Floats
 from rareindep.statistics.base import Evaluation
-from rareindep.statistics.scores import ScoreQuadratic, Scores
+from rareindep.statistics.moments import Moments
+from rareindep.statistics.scores import ScoreQuadratic
 
 
 def pvalue(evaluation: Evaluation, request: Request) -> PValue:
@@ -26,7 +27,7 @@ def log_normal_pvalue(z: Floats | float, alternative: str) -> Floats:
     return special.log_ndtr(z if alternative == "less" else -z)
 
 
-def suffices(scores: Scores, size: int, z: Floats | float) -> NDArray[np.bool_]:
+def suffices(scores: Moments, size: int, z: Floats | float) -> NDArray[np.bool_]:
     """Whether Edgeworth's terms and the lattice would change the normal tail at z but little.
 
     The allowance falls from 12% at the centre to 2.5% at z = 2 and 2% beyond.

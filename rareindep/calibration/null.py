@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
-from rareindep.calibration.exact import log_choose
 from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.statistics.base import Evaluation
 from rareindep.statistics.subsets import all_arrangements, count_arrangements, deal, first_places
@@ -135,6 +135,10 @@ class Null:
         )
 
 
+def _log_choose(n: Indices | int, k: Indices | int) -> Floats:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
 def tables(counts: Indices, sizes: Sequence[int], limit: int) -> tuple[Indices, Floats] | None:
     """Every table of classes by kinds of rows in one stratum, with its log probability.
 
@@ -152,7 +156,7 @@ def tables(counts: Indices, sizes: Sequence[int], limit: int) -> tuple[Indices, 
                 return None
             parent = np.repeat(np.arange(len(tables)), choices)
             taken = np.arange(len(parent)) - (np.cumsum(choices) - choices - least)[parent]
-            tables, logs = tables[parent], logs[parent] + log_choose(free[parent], taken)
+            tables, logs = tables[parent], logs[parent] + _log_choose(free[parent], taken)
             tables[:, k, kind] = taken
-        logs -= log_choose(int(counts.sum()) - sum(sizes[:k]), size)
+        logs -= _log_choose(int(counts.sum()) - sum(sizes[:k]), size)
     return tables, logs

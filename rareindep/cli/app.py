@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +12,6 @@ from rareindep.cli.messages import fail, show_warnings, with_flags
 from rareindep.errors import FileError
 
 if TYPE_CHECKING:
-    from rareindep.cli.loading import Input
     from rareindep.data.scaling import Scaling
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -20,35 +19,6 @@ app = typer.Typer(add_completion=False, context_settings={"help_option_names": [
 
 def _examples(*lines: str) -> str:
     return "\n\n".join(["Examples:", *(f"rareindep {line}" for line in lines)])
-
-
-def _input(given: dict[str, Any]) -> "Input":
-    """The file and how to read it, from a command's arguments."""
-    from rareindep.cli.loading import Input
-    from rareindep.io import ReadOptions
-
-    options = ReadOptions(
-        delimiter=given["delimiter"],
-        decimal=given["decimal"],
-        encoding=given["encoding"],
-        sheet=given["sheet"],
-        header=not given["no_header"],
-        missing=tuple(given["missing"] or ()),
-        missing_label=tuple(given["missing_label"] or ()),
-    )
-    file, label, columns = given["file"], given["label"], given["columns"]
-    strata, covariates = given.get("strata") or (), given.get("covariates") or ()
-    return Input(
-        file,
-        label,
-        columns,
-        given["control"],
-        options,
-        given["categories"],
-        strata,
-        covariates,
-        bool(given.get("each")),
-    )
 
 
 def _scaling(standardize: bool, rank: bool) -> "Scaling":
@@ -110,16 +80,40 @@ def test(
     With -s the file is streamed, so it may be larger than memory. With --rank, --strata or
     --covariates it is read whole.
     """
-    source = _input(locals())
+    from rareindep.cli.loading import Input
     from rareindep.cli.testing import run
     from rareindep.data.subsampling import Subsampling
     from rareindep.independence.procedure import Procedure, make_context
+    from rareindep.io import ReadOptions
     from rareindep.statistics import resolve
 
-    context, seed = make_context(seed, threads, sys.stderr.isatty())
-    subsampling = None if s is None else Subsampling(s, sampling)
+    options = ReadOptions(
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        header=not no_header,
+        missing=tuple(missing or ()),
+        missing_label=tuple(missing_label or ()),
+    )
+    source = Input(
+        file,
+        label,
+        options,
+        columns=columns,
+        control=control,
+        categories=categories,
+        strata=strata or (),
+        covariates=covariates or (),
+    )
     procedure = Procedure(
-        resolve(statistic), context, seed, subsampling, method, alternative, resamples, combine
+        resolve(statistic),
+        *make_context(seed, threads, sys.stderr.isatty()),
+        subsampling=None if s is None else Subsampling(s, sampling),
+        method=method,
+        alternative=alternative,
+        n_resamples=resamples,
+        combine=combine,
     )
     run(source, procedure, _scaling(standardize, rank), nan_policy, alpha, as_json)
 
@@ -181,27 +175,51 @@ def screen(
     no_header: o.NoHeader = False,
 ) -> None:
     """Test every column or group on its own, and rank them with adjusted p-values."""
-    source = _input(locals())
+    from rareindep.cli.loading import Input
     from rareindep.cli.screening import Report, run
+    from rareindep.data.subsampling import Subsampling
+    from rareindep.independence.procedure import Procedure, make_context
+    from rareindep.io import ReadOptions
+    from rareindep.screening.request import ScreenRequest
+    from rareindep.statistics import resolve
 
-    run(
-        source,
-        group or [],
-        skip_absent,
-        Report(alpha, top, output, plot, as_json),
-        statistic=statistic or ("dcov" if group else "kendall"),
-        adjust=adjust,
-        each=each,
-        check=check,
-        s=s,
-        sampling=sampling,
+    options = ReadOptions(
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        header=not no_header,
+        missing=tuple(missing or ()),
+        missing_label=tuple(missing_label or ()),
+    )
+    source = Input(
+        file,
+        label,
+        options,
+        columns=columns,
+        control=control,
+        categories=categories,
+        strata=strata or (),
+        covariates=covariates or (),
+        any_classes=bool(each),
+    )
+    procedure = Procedure(
+        resolve(statistic or ("dcov" if group else "kendall")),
+        *make_context(seed, threads, sys.stderr.isatty()),
+        subsampling=None if s is None else Subsampling(s, sampling),
         method=method,
         alternative=alternative,
         n_resamples=resamples,
-        standardize=_scaling(standardize, rank),
-        rng=seed,
-        threads=threads,
     )
+    request = ScreenRequest(
+        procedure=procedure,
+        skip_absent=skip_absent,
+        standardize=_scaling(standardize, rank),
+        each=each,
+        check=check,
+    )
+    report = Report(adjust, alpha, top, output, plot, as_json, has_seed=seed is not None)
+    run(source, group or [], request, report)
 
 
 @app.command(
@@ -256,13 +274,26 @@ def plan(
     no_header: o.NoHeader = False,
 ) -> None:
     """Find the power, the s and the number of cases for an effect, two rates or a pilot."""
-    given = dict(locals())
     from rareindep.cli import planning
 
     if file and label and (effect, xi01, xi02, rates) == (None,) * 4:
-        chosen, pilot = planning.from_pilot(
-            _input(given), statistic or "dcov", _scaling(standardize, rank), seed
+        from rareindep.cli.loading import Input
+        from rareindep.io import ReadOptions
+
+        options = ReadOptions(
+            delimiter=delimiter,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            header=not no_header,
+            missing=tuple(missing or ()),
+            missing_label=tuple(missing_label or ()),
         )
+        source = Input(
+            file, label, options, columns=columns, control=control, categories=categories
+        )
+        scaling = _scaling(standardize, rank)
+        chosen, pilot = planning.from_pilot(source, statistic or "dcov", scaling, seed)
         cases = cases or pilot.n_cases
     elif rates and (effect, xi01, xi02, file, statistic) == (None,) * 5:
         chosen, pilot = planning.from_rates(rates), None
@@ -272,18 +303,10 @@ def plan(
         raise ValueError(
             "Give either --effect, --rates, or a pilot file with --label (and --statistic)."
         )
-    planning.run(
-        chosen,
-        cases,
-        power,
-        s,
-        plot,
-        as_json,
-        pilot,
-        n_controls=controls,
-        alpha=alpha,
-        alternative=alternative,
+    question = planning.Question(
+        cases=cases, controls=controls, power=power, s=s, alpha=alpha, alternative=alternative
     )
+    planning.run(chosen, question, pilot, plot, as_json)
 
 
 @app.command(

@@ -4,7 +4,7 @@ import functools
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -22,9 +22,10 @@ from rareindep.io.table_file import TableFile
 class Input:
     path: Path
     label: str
-    columns: Sequence[str] | None
-    control: str | None
     options: ReadOptions
+    _: KW_ONLY
+    columns: Sequence[str] | None = None
+    control: str | None = None
     categories: bool = False
     strata: Sequence[str] = ()
     covariates: Sequence[str] = ()

@@ -59,10 +59,6 @@ def show_warnings() -> None:
     warnings.showwarning = lambda message, *_, **__: note(with_flags(str(message)))
 
 
-def describe_classes(case_labels: str, control: object) -> str:
-    return f"Cases have the label {case_labels}, and controls the label {control}."
-
-
 def print_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 

@@ -1,13 +1,12 @@
 """`rareindep plan`."""
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from rareindep.cli.messages import (
     check_plot_path,
-    describe_classes,
     note,
     print_json,
     print_table,
@@ -19,12 +18,33 @@ from rareindep.data.scaling import Scaling
 from rareindep.planning.effect import Effect
 from rareindep.planning.functions import OutOfReachError, cases_needed, choose_s, power
 from rareindep.planning.pilot import Pilot
+from rareindep.reporting.classes import describe_classes
 
 if TYPE_CHECKING:
     from rareindep.cli.loading import Input
 
 _RATIOS = (1, 2, 3, 5, 10, 20, 50)
 _EXAMPLE_CASES = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """The study to plan. `power` is the one wanted."""
+
+    cases: int | None
+    controls: int | None
+    power: float
+    s: float | None
+    alpha: float
+    alternative: str | None
+
+
+class _Test(TypedDict):
+    """The keywords that all planning functions take."""
+
+    n_controls: int | None
+    alpha: float
+    alternative: str | None
 
 
 def stated(effect: float, xi01: float | None, xi02: float | None) -> Effect:
@@ -76,27 +96,22 @@ def _labels(classes: Classes) -> dict[str, str]:
 
 
 def run(
-    effect: Effect,
-    cases: int | None,
-    wanted: float,
-    s: float | None,
-    plot: Path | None,
-    as_json: bool,
-    pilot: Classes | None,
-    **test: Any,
+    effect: Effect, question: Question, pilot: Classes | None, plot: Path | None, as_json: bool
 ) -> None:
     check_plot_path(plot)
+    wanted, s = question.power, question.s
+    test = _Test(
+        n_controls=question.controls, alpha=question.alpha, alternative=question.alternative
+    )
     try:
         needed = cases_needed(effect, power=wanted, s=s, **test)
         verdict = f"{f'BIT with s = {s:g}' if s else 'RIT'} needs {needed:,} cases for that power."
     except OutOfReachError as error:
         needed, verdict = None, str(error)
-    cases = cases or needed or test["n_controls"] or _EXAMPLE_CASES
+    cases = question.cases or needed or question.controls or _EXAMPLE_CASES
     ratios = sorted({*_RATIOS, s or 1})
-    by_s, best = (
-        {r: power(effect, cases, s=r, **test) for r in ratios},
-        power(effect, cases, **test),
-    )
+    by_s = {ratio: power(effect, cases, s=ratio, **test) for ratio in ratios}
+    best = power(effect, cases, **test)
     smallest = choose_s(effect, cases, power=wanted, **test) if best > wanted else None
     if (powers := [*by_s.values(), best]) != sorted(powers) and effect.trial:
         note("The power does not rise evenly with s: the test is discrete, or the power simulated.")
@@ -114,7 +129,7 @@ def run(
         }
         answers |= _labels(pilot) if pilot else {}
         print_json(
-            {"effect": asdict(effect), "n_cases": cases, "power": wanted, "s": s} | test | answers
+            {"effect": asdict(effect), "n_cases": cases, "power": wanted, "s": s, **test, **answers}
         )
         return
     print_table(
@@ -122,7 +137,7 @@ def run(
         [*((f"{r:g}", f"{own:.3f}") for r, own in by_s.items()), ("RIT", f"{best:.3f}")],
     )
     reach = f"s = {smallest:,} is the smallest that reaches" if smallest else "no s reaches"
-    say(f"\nWith {cases:,} cases, {reach} a power of {wanted:g} at level {test['alpha']:g}.")
+    say(f"\nWith {cases:,} cases, {reach} a power of {wanted:g} at level {question.alpha:g}.")
     say(verdict)
 
 

@@ -2,32 +2,29 @@
 
 import math
 import re
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from rareindep.calibration.adjusting import adjust_pvalues
+from rareindep.calibration.adjusting import ADJUSTMENTS, adjust_pvalues
 from rareindep.cli.loading import Input
 from rareindep.cli.messages import (
     check_alpha,
     check_plot_path,
-    describe_classes,
     note,
     print_json,
     print_table,
     say,
 )
+from rareindep.data.arguments import check_choice
 from rareindep.data.columns import listed
 from rareindep.data.files import find_groups
 from rareindep.pairwise.arrays import Floats
-from rareindep.reporting.screen_text import for_latex, with_text
+from rareindep.reporting.screen_text import describe_comparisons, for_latex, tested_rows
 from rareindep.reporting.write import check_table_path, write_table
-from rareindep.screening.comparisons import REST
-from rareindep.screening.functions import screen
-from rareindep.statistics import resolve
+from rareindep.screening.request import ScreenRequest
+from rareindep.screening.table import ranked
 
 _ADJUSTED = {
     "bh": "Benjamini-Hochberg",
@@ -40,72 +37,69 @@ _CHECKED_LEVELS = (0.05, 0.01, 0.001)
 
 @dataclass(frozen=True)
 class Report:
+    """How to adjust and show a screen. Without `has_seed`, the seed that was drawn is shown."""
+
+    adjust: str
     alpha: float
     top: int
     output: Path | None
     plot: Path | None
     as_json: bool
+    has_seed: bool
+
+    def check(self, source: Path) -> None:
+        check_choice("adjust", self.adjust, ADJUSTMENTS)
+        check_alpha(self.alpha)
+        check_plot_path(self.plot)
+        if self.output:
+            check_table_path(self.output)
+            if self.output.exists() and source.exists() and self.output.samefile(source):
+                raise ValueError("--output is the input file; choose another name.")
 
 
-def run(
-    source: Input, group_texts: list[str], skip_absent: bool, report: Report, **options: Any
-) -> None:
-    check_alpha(report.alpha)
-    check_plot_path(report.plot)
-    statistic = resolve(options["statistic"])
-    if report.output:
-        check_table_path(report.output)
-        if report.output.exists() and source.path.exists() and report.output.samefile(source.path):
-            raise ValueError("--output is the input file; choose another name.")
-    groups, absent = find_groups(source.table, _groups(source, group_texts), skip_absent)
-    named = list(dict.fromkeys(c for own in groups.values() for c in own if c not in absent))
-    features, labels, control = source.read(named if groups else None)
-    table = screen(
-        features,
-        labels,
-        groups=groups or None,
-        skip_absent=True,  # what is lacking by now was allowed to be, or was left out with a note
-        control=control,
-        strata=source.confounders,
-        progress=sys.stderr.isatty(),
-        **options,
-    )
-    _show_notes(table, options["rng"] is None, options["s"] is not None or options["check"])
-    log_adjusted = adjust_pvalues(table.log_pvalue.to_numpy(), options["adjust"], are_logs=True)
+def run(source: Input, group_texts: list[str], request: ScreenRequest, report: Report) -> None:
+    report.check(source.path)
+    table = ranked(_rows(source, group_texts, request), report.adjust)
+    was_drawn = bool(request.procedure.subsampling) or request.check
+    _show_notes(table, not report.has_seed, was_drawn)
+    log_adjusted = adjust_pvalues(table.log_pvalue.to_numpy(), report.adjust, are_logs=True)
     if report.output:
         is_latex = report.output.suffix.lower() == ".tex"
         write_table(for_latex(table, log_adjusted) if is_latex else table, report.output)
-    tested = with_text(table, log_adjusted).assign(is_found=table.adjusted_pvalue <= report.alpha)
-    tested = tested[table.pvalue.notna()]
+    tested, name = tested_rows(table, log_adjusted, report.alpha), request.procedure.statistic.name
     given = f", given {', '.join(source.confounders.names)}" if source.confounders else ""
-    classes = describe_classes(table.case_labels[0], table.control[0])
-    if options["each"]:
-        others = REST if options["each"] == "rest" else f"the label {table.control[0]}"
-        classes = f"Each class is compared with {others}."
+    classes = describe_comparisons(table, request.each)
     if report.plot:
         from rareindep.reporting.screen_plot import plot_screen
 
         title = f"{classes.removesuffix('.')}{given}."
-        plot_screen(tested, report.top, statistic.name, report.alpha, title, report.plot)
+        plot_screen(tested, report.top, name, report.alpha, title, [str(report.plot)])
     if report.as_json:
         print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
         return
     _print(tested.head(report.top))
     if len(tested) > report.top:
         say(f"... and {len(tested) - report.top:,} more; see --top and --output.")
-    test, adjusted = "RIT" if options["s"] is None else "BIT", _ADJUSTED[options["adjust"]]
-    what = f"features depend on {source.label}"
-    if options["each"]:
-        adjusted, what = (
-            f"{adjusted}, over all classes and features",
-            "comparisons show a difference",
-        )
+    test = "BIT" if request.procedure.subsampling else "RIT"
+    adjusted, what = _ADJUSTED[report.adjust], f"features depend on {source.label}"
+    if request.each:
+        adjusted += ", over all classes and features"
+        what = "comparisons show a difference"
     say(
-        f"\nAt level {report.alpha:g} ({adjusted}), {test} with {statistic.name} finds evidence "
+        f"\nAt level {report.alpha:g} ({adjusted}), {test} with {name} finds evidence "
         f"that {tested.is_found.sum():,} of {len(tested):,} {what}{given}.\n{classes}"
     )
-    if options["check"]:
-        _print_check(table.shuffled_pvalue.dropna().to_numpy(), options["adjust"], report.alpha)
+    if request.check:
+        _print_check(table.shuffled_pvalue.dropna().to_numpy(), report.adjust, report.alpha)
+
+
+def _rows(source: Input, group_texts: list[str], request: ScreenRequest) -> pd.DataFrame:
+    groups, absent = find_groups(source.table, _groups(source, group_texts), request.skip_absent)
+    named = [name for columns in groups.values() for name in columns if name not in absent]
+    features, labels, control = source.read(list(dict.fromkeys(named)) if groups else None)
+    # What is lacking by now was allowed to be, or was left out with a note.
+    request = replace(request, groups=groups or None, control=control, skip_absent=True)
+    return request.rows(features, labels, source.confounders)
 
 
 def _show_notes(table: pd.DataFrame, lacks_seed: bool, was_drawn: bool) -> None:

@@ -21,6 +21,14 @@ class Confounders:
     covariates: Features | None
     names: tuple[str, ...]
 
+    def among(self, rows: Indices) -> "Confounders":
+        strata, covariates = self.strata, self.covariates
+        return Confounders(
+            None if strata is None else strata[rows],
+            Features(covariates.values[rows], covariates.columns) if covariates else None,
+            self.names,
+        )
+
     def missing_rows(self, nan_policy: str) -> Indices:
         gaps: list[Any] = [] if self.strata is None else [self.strata < 0]
         if self.covariates:

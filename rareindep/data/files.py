@@ -29,7 +29,8 @@ _LEVEL_PER_ROW = "another value in nearly every row"
 class FileRequest:
     """Read the `named` columns and, with `every`, all number columns (with `categories`, text).
 
-    Those that are `adjusted_for` are no features, even if named.
+    Those that are `adjusted_for` are no features, even if named. The features are cut into `blocks`
+    runs of neighbours, and only the one numbered `block` is read.
     """
 
     label: str
@@ -38,6 +39,8 @@ class FileRequest:
     categories: bool = False
     on_rows: Callable[[int], None] = field(default=lambda rows: None)
     adjusted_for: Sequence[str] = ()
+    block: int = 0
+    blocks: int = 1
 
 
 class Loaded(NamedTuple):
@@ -52,13 +55,11 @@ class DataFile:
         self.path, self._table, self._on_rows = Path(table.path), table, request.on_rows
         self._label, named = table.find(request.label), list(map(table.find, request.named))
         categories = Categories.ALWAYS if request.categories else Categories.IF_NAMED
-        chosen, names = (
-            table.select(self._label, named, request.every, categories),
-            table.header.names,
-        )
-        aside = set(map(table.find, request.adjusted_for))
-        typed, self._levels = {}, {}
-        of_levels = [index for index in chosen.categories if index not in aside]
+        chosen = table.select(self._label, named, request.every, categories)
+        names, aside = table.header.names, set(map(table.find, request.adjusted_for))
+        chosen.features = np.array_split(chosen.features, request.blocks)[request.block].tolist()
+        typed, self._levels, wanted = {}, {}, set(chosen.features) - aside
+        of_levels = [index for index in chosen.categories if index in wanted]
         for index, counts in table.count_levels(of_levels, _is_endless).items():
             order = table.source.categories.get(index)
             order = order and [level.strip() for level in order]

@@ -22,7 +22,7 @@ from rareindep.pairwise.workers import Workers, single_threaded_blas
 from rareindep.result import ClassResult, Result
 from rareindep.statistics.base import Context, Evaluation, Statistic
 from rareindep.statistics.energy import PairSum
-from rareindep.statistics.intervals import SKEW_NOTE, as_stored
+from rareindep.statistics.intervals import SKEW_NOTE, as_stored, interval_or_nan
 from rareindep.statistics.scores import ScoreContrast
 from rareindep.statistics.strata import Strata
 from rareindep.statistics.subsets import complement
@@ -131,8 +131,7 @@ class Procedure:
         return replace(result, statistic=correlation, test="classical")
 
     def pvalue(self, evaluation: Evaluation) -> PValue:
-        request = self._request(self.tail(evaluation.order))
-        return calibrate(evaluation, self.method, request)
+        return calibrate(evaluation, self.method, self.request(evaluation.order))
 
     def classical_pvalue(self, evaluation: Evaluation) -> tuple[float, PValue]:
         correlation, degrees = self.statistic.classical(evaluation)
@@ -141,8 +140,8 @@ class Procedure:
         tail = self.tail(evaluation.order)
         return correlation, normal.correlation_pvalue(correlation, degrees, tail)
 
-    def _request(self, tail: str) -> Request:
-        return Request(tail, self.n_resamples, self.context, self.far_tails)
+    def request(self, order: int) -> Request:
+        return Request(self.tail(order), self.n_resamples, self.context, self.far_tails)
 
     def _evaluate(self, sample: Sample) -> Evaluation:
         pooled = self.statistic.pool(sample.x, self.context)
@@ -154,22 +153,21 @@ class Procedure:
         result = self._result(evaluation, self.pvalue(evaluation), sample)
         if not self.interval or (spread := evaluation.spread()) is None:
             return result
-        with np.errstate(all="ignore"):
-            stored, (low, high) = as_stored(spread), spread.interval(0.95)
-        if not (np.isfinite(stored).all() and low < high):  # rows beyond 1e154, or all alike
+        stored, (low, high) = as_stored(spread), interval_or_nan(spread)
+        if np.isnan(low) or not np.isfinite(stored).all():
             return result
         notes = (*result.notes, SKEW_NOTE) if evaluation.is_skewed else result.notes
         return replace(result, ci_low=float(low), ci_high=float(high), spread=stored, notes=notes)
 
     def _several(self, evaluation: Evaluation, sample: Sample) -> Result:
         combine = self.combine or "quadratic"
-        tail = self.tail(evaluation.order)
+        request = self.request(evaluation.order)
         if combine == "quadratic":
-            if evaluation.order == 1 and tail != "two-sided":
+            if evaluation.order == 1 and request.alternative != "two-sided":
                 raise ValueError('A one-sided test of several classes needs combine="sum".')
             assert isinstance(evaluation, ScoreContrast | PairSum)
             evaluation = evaluation.quadratic()
-        pvalue = calibrate(evaluation, self.method, self._request(tail))
+        pvalue = calibrate(evaluation, self.method, request)
         own = [self._one_class(sample, k) for k in range(len(sample.classes.rows))]
         holm = adjust_pvalues(np.array([p.value for _, p in own]), "holm")
         rows = tuple(
@@ -181,7 +179,7 @@ class Procedure:
             )
         )
         total = sum(row.statistic for row in rows)
-        result = self._result(evaluation, pvalue, sample, tail)
+        result = self._result(evaluation, pvalue, sample, request.alternative)
         return replace(result, statistic=total, combine=combine, classes=rows)
 
     def _one_class(self, sample: Sample, k: int) -> tuple[float, PValue]:

@@ -54,9 +54,11 @@ def _cache_folder(function: Callable[..., Any], signature: str, root: str) -> Pa
     from llvmlite import binding
     from numba.core.codegen import get_host_cpu_features
 
-    names = vars(sys.modules[function.__module__]).values()
-    helpers = [own.py_func for own in names if numba.extending.is_jitted(own)]
-    modules = sorted({own.__module__ for own in (function, *helpers)})
+    modules = [function.__module__]
+    for name in modules:  # it grows by the modules of the helpers that each one imports
+        names = vars(sys.modules[name]).values()
+        helpers = {own.py_func.__module__ for own in names if numba.extending.is_jitted(own)}
+        modules += sorted(helpers.difference(modules))
     source = [inspect.getsource(sys.modules[name]) for name in modules]
     machine = binding.get_host_cpu_name(), get_host_cpu_features(), os.getenv("NUMBA_CPU_NAME")
     key = repr((source, function.__name__, signature, machine, numba.__version__))

@@ -23,6 +23,7 @@ GROUP = 5  # features that a loop takes at once; `_group_of` spells them out
 # no wrappers, which cost time to compile and on every call.
 _INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 helper, inlined = njit(**_INTERNAL), njit(**_INTERNAL | {"forceinline": True})
+allocating = njit(**_INTERNAL | {"_nrt": True})  # a helper that makes arrays
 
 
 def _arccos_coefficients(terms: int) -> list[float]:

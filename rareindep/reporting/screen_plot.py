@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,15 @@ from rareindep.reporting.figures import GUIDE, panels, plain, series
 
 
 def plot_screen(
-    table: pd.DataFrame, top: int, statistic: str, alpha: float, title: str, path: Path
+    table: pd.DataFrame, top: int, statistic: str, alpha: float, title: str, paths: Sequence[str]
 ) -> None:
-    """`table` is a screen's tested rows, with `pvalue` as text and a column `is_found`."""
+    """`table` is what `screen_text.tested_rows` gives."""
     rows, is_checked = table.head(top).reset_index(drop=True), "shuffled_pvalue" in table
     strength, names = -rows.log_pvalue / math.log(10), rows.feature.astype(str).str[:45]
     if "class" in rows:
         names += ", " + rows["class"].astype(str).str[:20]
     height = max(0.9 + 0.18 * len(rows), 2.2 if is_checked else 0)
-    with panels([str(path)], 1, 3 if is_checked else 2, height) as ((left, right, *check),):
+    with panels(paths, 1, 3 if is_checked else 2, height) as ((left, right, *check),):
         if is_checked:
             _plot_check(check[0], table.shuffled_pvalue.dropna().to_numpy())
         right.sharey(left)

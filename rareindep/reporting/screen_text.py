@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from rareindep.pairwise.arrays import Floats
+from rareindep.reporting.classes import describe_classes
 from rareindep.reporting.latex import Latex
 from rareindep.reporting.pvalues import format_pvalue
 
@@ -31,6 +32,19 @@ def with_text(table: pd.DataFrame, log_adjusted: Floats, latex: bool = False) ->
         ]
 
     return table.assign(pvalue=texts(table.log_pvalue), adjusted_pvalue=texts(log_adjusted))
+
+
+def tested_rows(table: pd.DataFrame, log_adjusted: Floats, alpha: float) -> pd.DataFrame:
+    """The rows that have a p-value, with it as text and a column `is_found`."""
+    shown = with_text(table, log_adjusted).assign(is_found=table.adjusted_pvalue <= alpha)
+    return shown[table.pvalue.notna()]
+
+
+def describe_comparisons(table: pd.DataFrame, each: str | None) -> str:
+    if each is None:
+        return describe_classes(table.case_labels[0], table.control[0])
+    others = table.control[0] if each == "rest" else f"the label {table.control[0]}"
+    return f"Each class is compared with {others}."
 
 
 def for_latex(table: pd.DataFrame, log_adjusted: Floats) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Which rows a screen compares: all classes at once, each on its own, or shuffled ones."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,22 +23,38 @@ class Comparison(NamedTuple):
     classes: Classes
 
 
-def comparisons(
-    codes: NDArray[Any], labels: Sequence[Hashable], control: Hashable, each: str | None
-) -> Iterator[Comparison]:
-    """A code of -1 is no label."""
-    labelled = None if codes.dtype == bool or codes.min() >= 0 else np.flatnonzero(codes >= 0)
-    classes = find_classes(codes if labelled is None else codes[labelled], labels, control)
-    if each is None:
-        yield Comparison(labelled, classes)
-        return
-    controls = np.flatnonzero(classes.is_control)
-    for label, cases in zip(classes.labels, classes.rows, strict=True):
-        if each == "rest":
-            yield Comparison(labelled, Classes(REST, (label,), (cases,), classes.n))
-            continue
-        kept = np.union1d(controls, cases)
-        yield Comparison(kept if labelled is None else labelled[kept], classes.among(kept))
+@dataclass(frozen=True)
+class Comparisons:
+    """All classes at once or, with `each`, one comparison for each class."""
+
+    labelled: Indices | None
+    classes: Classes
+    each: str | None
+
+    @classmethod
+    def of(
+        cls, codes: NDArray[Any], labels: Sequence[Hashable], control: Hashable, each: str | None
+    ) -> "Comparisons":
+        """A code of -1 is no label."""
+        labelled = None if codes.dtype == bool or codes.min() >= 0 else np.flatnonzero(codes >= 0)
+        classes = find_classes(codes if labelled is None else codes[labelled], labels, control)
+        return cls(labelled, classes, each)
+
+    def __len__(self) -> int:
+        return len(self.classes.rows) if self.each else 1
+
+    def __getitem__(self, k: int) -> Comparison:
+        labelled, classes = self.labelled, self.classes
+        if self.each is None:
+            return Comparison(labelled, classes)
+        label, cases = classes.labels[k], classes.rows[k]
+        if self.each == "rest":
+            return Comparison(labelled, Classes(REST, (label,), (cases,), classes.n))
+        is_kept = classes.is_control
+        is_kept[cases] = True
+        kept = np.flatnonzero(is_kept)
+        own = Classes(classes.control, (label,), (np.searchsorted(kept, cases),), len(kept))
+        return Comparison(kept if labelled is None else labelled[kept], own)
 
 
 def shuffled(classes: Classes, adjustment: Adjustment | None, rng: np.random.Generator) -> Classes:

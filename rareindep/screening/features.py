@@ -3,11 +3,12 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rareindep.data.columns import Features, listed
+from rareindep.data.columns import Features, Kind, listed
 from rareindep.data.containers import as_features
 from rareindep.statistics.base import Statistic
 
 Groups = Mapping[Any, Sequence[Hashable]]
+NUMERIC = (Kind.NUMBER, Kind.ORDERED)
 
 
 class Feature(NamedTuple):

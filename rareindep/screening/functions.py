@@ -1,35 +1,26 @@
 """`screen`, and its form for scikit-learn."""
 
-import functools
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from rareindep.calibration.adjusting import ADJUSTMENTS, adjust_pvalues
+from rareindep.calibration.adjusting import ADJUSTMENTS
 from rareindep.data.arguments import check_choice
-from rareindep.data.classes import choose_control, count_labels
 from rareindep.data.confounders import find_confounders
 from rareindep.data.containers import as_features, order_note
-from rareindep.data.inputs import checked_labels, without_unadjustable
-from rareindep.data.missing import missing_cells
-from rareindep.data.scaling import Scaling, check_scaling
+from rareindep.data.scaling import Scaling
 from rareindep.data.subsampling import Subsampling
 from rareindep.independence.functions import Seed
 from rareindep.independence.procedure import Procedure, make_context
 from rareindep.pairwise.arrays import Floats
-from rareindep.pairwise.workers import Workers
-from rareindep.screening.comparisons import EACH, Comparison, comparisons, shuffled
-from rareindep.screening.features import Feature, Groups, find_features
-from rareindep.screening.rows import FIELDS, INTERVAL, MEANS, Row, Screen
+from rareindep.screening.features import Groups
+from rareindep.screening.request import ScreenRequest
+from rareindep.screening.table import ranked
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Statistic
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_BLOCK_VALUES = 2**19
 
 
 def screen(
@@ -102,59 +93,30 @@ def screen(
     >>> ri.screen(x, y).query("adjusted_pvalue < 0.01").feature.tolist()
     [7]
     """
-    import pandas as pd
-
     check_choice("adjust", adjust, ADJUSTMENTS)
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    if each is not None:
-        check_choice("each", each, EACH)
     context, seed = make_context(rng, threads, progress)
-    seed = int(context.rng.integers(2**32)) if seed is None else seed
-    subsampling = None if s is None else Subsampling(s, sampling)
     procedure = Procedure(
         resolve(statistic),
         context,
         seed,
-        subsampling,
-        method,
-        alternative,
-        n_resamples,
+        subsampling=None if s is None else Subsampling(s, sampling),
+        method=method,
+        alternative=alternative,
+        n_resamples=n_resamples,
         interval=interval,
     )
+    request = ScreenRequest(
+        procedure=procedure,
+        groups=groups,
+        skip_absent=skip_absent,
+        control=control,
+        standardize=standardize,
+        nan_policy=nan_policy,
+        each=each,
+        check=check,
+    )
     x, confounders = find_confounders(x, y, strata, covariates)
-    columns, features = find_features(x, groups, procedure.statistic, skip_absent)
-    order_note(x, y)
-    missing_cells(columns, nan_policy)
-    if columns.is_sparse:
-        columns = replace(columns, values=columns.values.tocsc())
-    codes, labels = checked_labels(y, len(columns), nan_policy)
-    control = choose_control(count_labels(codes, labels), control, any_number=bool(each))
-    notes: list[str] = []
-    if confounders:
-        codes, notes = without_unadjustable(codes, confounders, nan_policy)
-    scaling, tables = check_scaling(standardize), []
-    if each:
-        notes.append(f"The label {control!r} marks the controls, and is not tested as a class.")
-
-    def job(own: Comparison) -> Screen:
-        return Screen(columns, own.rows, own.classes, procedure, scaling, confounders)
-
-    for comparison in comparisons(codes, labels, control, each):
-        real = job(comparison)
-        if real.refusal and not each:  # among many classes, a small one only loses its own rows
-            raise real.refusal
-        tables.append(table := _table(real, features))
-        if each:
-            table["class"] = pd.Series([real.classes.labels[0]] * len(table))
-        if check:
-            classes = shuffled(real.classes, real.adjustment, np.random.default_rng([seed, 1]))
-            rows = _rows(job(comparison._replace(classes=classes)), features)
-            table["shuffled_pvalue"] = [row["pvalue"] for row in rows]
-    table = pd.concat(tables, ignore_index=True)
-    table.insert(4, "adjusted_pvalue", adjust_pvalues(table["pvalue"].to_numpy(float), adjust))
-    table = table.iloc[np.lexsort((-table["z"].abs(), table["log_pvalue"]))].reset_index(drop=True)
-    table.attrs["seed"], table.attrs["notes"] = seed, notes
-    return table
+    return ranked(request.rows(x, y, confounders), adjust)
 
 
 def score_features(
@@ -201,34 +163,3 @@ def score_features(
         interval=False,
     ).sort_values("feature")
     return 0.0 - table["log_pvalue"].fillna(0).to_numpy(), table["pvalue"].fillna(1).to_numpy()
-
-
-def _table(job: Screen, features: list[Feature]) -> "pd.DataFrame":
-    import pandas as pd
-
-    rows, classes = _rows(job, features), job.classes
-    table = pd.DataFrame(rows, columns=[*FIELDS, "note"])
-    table.insert(0, "feature", [feature.name for feature in features])
-    table["case_labels"], table["control"] = (
-        ", ".join(map(str, classes.labels)),
-        str(classes.control),
-    )
-    table["is_bound"] = [row["is_bound"] for row in rows]
-    for name in (*INTERVAL, *MEANS) if job.procedure.interval else MEANS:
-        table[name] = np.array([row.get(name) for row in rows], float)
-    return table
-
-
-def _rows(job: Screen, features: list[Feature]) -> list[Row]:
-    workers = job.procedure.context.workers
-    step = max(_BLOCK_VALUES // len(job.features), 1) if job.is_vectorised else 1
-    blocks = [features[k : k + step] for k in range(0, len(features), step)]
-    # Threads go to the blocks where a test is small, and to the test where it is a pass over pairs.
-    across = workers if job.is_vectorised else Workers()
-    inside = Workers() if job.is_vectorised else Workers(workers.threads)
-    rows: list[Row] = []
-    with workers.bar("Features", len(features)) as advance:
-        for block in across.map(functools.partial(job.test_block, workers=inside), blocks):
-            rows += block
-            advance(len(block))
-    return rows

@@ -11,7 +11,8 @@ from rareindep.pairwise.jit import compiled
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
 from rareindep.statistics.intervals import Group, MeanSpread
 from rareindep.statistics.kendall import Kendall
-from rareindep.statistics.scores import Scores, ScoreSum, evaluate_scores
+from rareindep.statistics.moments import Scores
+from rareindep.statistics.scores import ScoreSum, evaluate_scores
 from rareindep.statistics.strata import Margins, Strata
 from rareindep.statistics.stratified_scores import StratifiedSum
 from rareindep.statistics.subsets import (

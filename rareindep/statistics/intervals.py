@@ -95,15 +95,28 @@ def from_stored(numbers: tuple[float, ...]) -> Spread:
     return MeanSpread(numbers[0], numbers[1], Group(*numbers[2:6]), Group(*numbers[6:]))
 
 
-def reach(centred: Floats) -> tuple[Number, Number]:
+def interval_or_nan(spread: Spread) -> tuple[Number, Number]:
+    """The 95% interval. There is none for rows that are all alike, or beyond 1e154."""
+    with np.errstate(all="ignore"):
+        low, high = spread.interval(0.95)
+    is_usable = np.isfinite(low) & np.isfinite(high) & (low < high)
+    return np.where(is_usable, low, np.nan), np.where(is_usable, high, np.nan)
+
+
+def one_sided_sums(centred: Floats) -> Floats:
+    """The sum of the positive terms, of their squares, and of all squares."""
+    above = np.maximum(centred, 0)
+    return np.array([above.sum(-1), np.vecdot(above, above), np.vecdot(centred, centred)])
+
+
+def reach(sums: Floats) -> tuple[Number, Number]:
     """How far below and above the mean the values lie that make up the variance.
 
-    For a yes/no feature these are its two values.
+    It takes their `one_sided_sums`. For a yes/no feature these are its two values.
     """
-    above = np.maximum(centred, 0)
-    total, upper = above.sum(-1), np.vecdot(above, above)
+    total, upper, squares = sums
     total = np.where(total > 0, total, 1.0)
-    return (upper - np.vecdot(centred, centred)) / total, upper / total
+    return (upper - squares) / total, upper / total
 
 
 def is_skewed(centred: Floats) -> Number:

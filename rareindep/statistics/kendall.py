@@ -7,7 +7,8 @@ import numpy as np
 from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.statistics.base import Evaluation
 from rareindep.statistics.intervals import Group, MeanSpread
-from rareindep.statistics.scores import Scores, ScoreStatistic
+from rareindep.statistics.moments import Moments, Scores
+from rareindep.statistics.scores import ScoreStatistic
 
 
 class Kendall(ScoreStatistic):
@@ -32,9 +33,9 @@ class Kendall(ScoreStatistic):
         """Van Elteren's: ranks are divided by n + 1."""
         return n / (n + 1)
 
-    def spread(self, scores: Scores, ranks: Indices) -> MeanSpread:
+    def spread(self, scores: Moments, pooled: Floats, ranks: Indices) -> MeanSpread:
         """DeLong's variance: that of each row's mean sign against the other class."""
-        pooled, n, n1 = np.take_along_axis(scores.ordered, ranks, -1), scores.n, ranks.shape[-1]
+        n, n1 = scores.n, ranks.shape[-1]
         n0, value, own = n - n1, scores.statistic(pooled), self.scores(pooled).ordered
         is_first = np.diff(ranks, prepend=-1) > 0
         cases_below = np.maximum.accumulate(np.where(is_first, np.arange(n1), 0), axis=-1)
@@ -43,7 +44,7 @@ class Kendall(ScoreStatistic):
         between = below - np.insert(n0 - above[..., :-1], 0, 0, axis=-1)
         squares = between * (n1 - 2.0 * cases_below) ** 2 + (n0 - above - below) * own**2
         mean_square = ((is_first * squares).sum(-1) / n1**2 + above[..., -1]) / n0
-        low, high = scores.ordered[..., 0] / n, scores.ordered[..., -1] / n
+        low, high = scores.marks[0] / n, scores.marks[-1] / n
         low, high = np.where(low == high, -1, low), np.where(low == high, 1, high)
         cases = Group(n1, ((pooled - own) / n0).var(-1), low - value, high - value)
         controls = Group(n0, np.maximum(mean_square - value**2, 0), -high - value, -low - value)

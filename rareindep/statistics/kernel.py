@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from rareindep.pairwise.arrays import Floats, Indices, power_of_two_scale
 from rareindep.statistics.base import Context, Evaluation, Pooled, Projections, Statistic
-from rareindep.statistics.scores import Scores, ScoreSum
+from rareindep.statistics.moments import Scores
+from rareindep.statistics.scores import ScoreSum
 from rareindep.statistics.subsets import (
     RandomSubsets,
     all_arrangements,

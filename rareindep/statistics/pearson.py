@@ -4,7 +4,8 @@ import numpy as np
 
 from rareindep.pairwise.arrays import Floats, power_of_two_scale
 from rareindep.statistics.base import Evaluation, correlation_from_z
-from rareindep.statistics.scores import Scores, ScoreStatistic
+from rareindep.statistics.moments import Scores
+from rareindep.statistics.scores import ScoreStatistic
 
 
 class Pearson(ScoreStatistic):

@@ -11,83 +11,11 @@ import numpy as np
 
 from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.statistics.base import Context, Evaluation, Form, Pooled, Projections, Statistic
-from rareindep.statistics.intervals import Group, MeanSpread, is_skewed, reach
+from rareindep.statistics.intervals import Group, MeanSpread, is_skewed, one_sided_sums, reach
+from rareindep.statistics.moments import Moments, Scores
 from rareindep.statistics.strata import Margins, Strata
 from rareindep.statistics.stratified_scores import StratifiedSum
-from rareindep.statistics.subsets import distinct_places, split_by_class
-
-_EPSILON = float(np.finfo(float).eps)
-
-
-class Scores:
-    """Sorted scores along the last axis, of one feature or of many at once.
-
-    Mean case score minus mean control score, times `unit`, is T. `offset` is the size of what was
-    subtracted from the data, and so of the rounding that its decimals came with.
-    """
-
-    def __init__(
-        self, ordered: Floats, unit: Floats | float = 1.0, offset: Floats | float = 0.0
-    ) -> None:
-        self.ordered, self.unit, self.offset = ordered, unit, offset
-        self.n = ordered.shape[-1]
-        self.mean = ordered.mean(axis=-1)
-
-    @functools.cached_property
-    def _moments(self) -> Floats:
-        sums = np.zeros((3, *self.mean.shape))
-        for start in range(0, self.n, 2**15):  # in pieces that stay in cache
-            centred = self.ordered[..., start : start + 2**15] - self.mean[..., None]
-            squared = centred * centred
-            sums += [squared.sum(-1), np.vecdot(squared, centred), np.vecdot(squared, squared)]
-        return sums / self.n
-
-    def feature(self, k: int) -> "Scores":
-        """One of many features, with what has been computed for it."""
-        unit, offset = (np.broadcast_to(v, self.mean.shape)[k] for v in (self.unit, self.offset))
-        own = Scores(self.ordered[k], unit, offset)
-        own._moments, own.step = self._moments[:, k], self.step[k]
-        return own
-
-    @property
-    def variance(self) -> Floats:
-        return self._moments[0]
-
-    @functools.cached_property
-    def step(self) -> Floats:
-        """The typical gap between neighbouring values: a lattice's span, or else near 0."""
-        sums = np.zeros((2, *self.mean.shape))
-        for start in range(0, self.n - 1, 2**15):
-            gaps = np.diff(self.ordered[..., start : start + 2**15 + 1])
-            below = np.arange(start + 1.0, start + 1 + gaps.shape[-1])
-            weighted = gaps * (below * (self.n - below))
-            sums += [np.vecdot(weighted, gaps), weighted.sum(-1)]
-        return _ratio(sums[0], sums[1])
-
-    def sd(self, size: int) -> Floats:
-        """The standard deviation of a sum of `size` scores drawn without replacement."""
-        return np.sqrt(self.variance * (size * (self.n - size) / (self.n - 1)))
-
-    def shape(self, size: int) -> tuple[Floats, Floats]:
-        """That sum's skewness and excess kurtosis, to first order in 1 / n."""
-        second, third, fourth = self._moments
-        share = size / self.n
-        spread = share * (1 - share)
-        kurtosis = (1 - 6 * spread) * _ratio(fourth, second**2) - 3 * (1 - 2 * share) ** 2
-        skewness = (1 - 2 * share) * _ratio(third, second**1.5)
-        return skewness / math.sqrt(self.n * spread), kurtosis / (self.n * spread)
-
-    def excess(self, case_scores: Floats) -> Floats:
-        """The cases' sum less its mean over relabellings."""
-        return case_scores.sum(axis=-1) - case_scores.shape[-1] * self.mean
-
-    def statistic(self, case_scores: Floats) -> Floats:
-        size = case_scores.shape[-1]
-        return self.excess(case_scores) * (self.n / (size * (self.n - size))) * self.unit
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, 1.0)
+from rareindep.statistics.subsets import split_by_class
 
 
 class ScoreSum(Evaluation):
@@ -105,7 +33,7 @@ class ScoreSum(Evaluation):
         self.observed = float(scores.excess(case_scores))
         self.sd = float(scores.sd(size))
         self.relabel_seconds = 1e-8 * size
-        self.slack = _slack(scores, case_scores)
+        self.slack = float(scores.slack(case_scores))
 
     def relabelled(self, draws: Indices) -> tuple[Floats, float]:
         return self.scores.excess(self.scores.ordered[draws]), self.slack
@@ -133,7 +61,7 @@ class ScoreContrast(Evaluation):
         self.n_controls = self.n - sum(self.sizes)
         self.relabel_seconds = 1e-8 * sum(self.sizes)
         self._excess = np.array([scores.excess(own) for own in class_scores])
-        self._slack = _slack(scores, np.concatenate(class_scores))
+        self._slack = float(scores.slack(np.concatenate(class_scores)))
         self.variance = float(scores.variance) * self.n / (self.n - 1)
         reciprocals, k = 1 / np.array(self.sizes), len(self.sizes)
         self._weights = reciprocals + k / self.n_controls
@@ -185,13 +113,6 @@ class ScoreQuadratic(ScoreContrast):
         return between / (self.variance or 1.0) - self.degrees
 
 
-def _slack(scores: Scores, case_scores: Floats) -> float:
-    """How far rounding, in the data or in a sum, can part two sums that are equal."""
-    quartiles = scores.ordered[[scores.n // 4, 3 * scores.n // 4]]
-    per_case = float(scores.offset) + np.abs(quartiles).sum() + abs(scores.mean)
-    return 16 * _EPSILON * float(len(case_scores) * per_case + np.abs(case_scores).sum())
-
-
 def evaluate_scores(scores: Scores, class_scores: Sequence[Floats]) -> Evaluation:
     if len(class_scores) == 1:
         return ScoreSum(scores, class_scores[0])
@@ -213,21 +134,13 @@ class ScoreStatistic(Statistic):
         ordered = np.sort(x[:, 0])
         return _ScorePool(self, x[:, 0], ordered, self.scores(ordered))
 
-    def spread(self, scores: Scores, ranks: Indices) -> MeanSpread:
-        """For cases at these sorted places among the scores: the first of each run of ties."""
-        of_cases, n, n1 = np.take_along_axis(scores.ordered, ranks, -1), scores.n, ranks.shape[-1]
-        excess, unit = scores.excess(of_cases), scores.unit
-        between = excess**2 * n / (n1 * (n - n1))
-        of_controls = np.maximum(n * scores.variance - n1 * of_cases.var(-1) - between, 0) / (
-            n - n1
-        )
-        # The cases are moved onto the controls, so that their shift is not taken for a tail.
-        shift = excess * n / (n1 * (n - n1))
-        residuals = scores.ordered - (scores.mean - excess / (n - n1))[..., None]
-        places = distinct_places(ranks)
-        moved = np.take_along_axis(residuals, places, -1) - shift[..., None]
-        np.put_along_axis(residuals, places, moved, -1)
-        low, high = reach(residuals)
+    def spread(self, scores: Moments, of_cases: Floats, ranks: Indices) -> MeanSpread:
+        """For cases with these sorted scores, each above so many rows as its `ranks` says."""
+        n, n1, excess, unit = scores.n, of_cases.shape[-1], scores.excess(of_cases), scores.unit
+        # Each class is centred on its own mean, so that the cases' shift is not taken for a tail.
+        control_sums = scores.control_sums(of_cases, scores.mean - excess / (n - n1))
+        case_sums = one_sided_sums(of_cases - of_cases.mean(-1, keepdims=True))
+        of_controls, (low, high) = control_sums[2] / (n - n1), reach(control_sums + case_sums)
         with np.errstate(over="ignore"):
             cases = Group(n1, of_cases.var(-1) * unit**2, low * unit, high * unit)
             controls = Group(n - n1, of_controls * unit**2, -high * unit, -low * unit)
@@ -268,6 +181,7 @@ class _ScorePool(Pooled):
         ranks = [np.searchsorted(self.ordered, np.sort(self.values[rows])) for rows in classes]
         evaluation = evaluate_scores(self.scores, [self.scores.ordered[own] for own in ranks])
         if isinstance(evaluation, ScoreSum):
-            evaluation.find_spread = functools.partial(self.statistic.spread, self.scores, ranks[0])
+            cases = evaluation.case_scores, ranks[0]
+            evaluation.find_spread = functools.partial(self.statistic.spread, self.scores, *cases)
             evaluation.is_bounded = bool(self.statistic.limit)
         return evaluation

@@ -6,7 +6,7 @@ import numpy as np
 
 from rareindep.pairwise.arrays import Floats, Indices, power_of_two_scale
 from rareindep.statistics.base import Evaluation, Form
-from rareindep.statistics.intervals import Group, MeanSpread, is_skewed, reach
+from rareindep.statistics.intervals import Group, MeanSpread, is_skewed, one_sided_sums, reach
 from rareindep.statistics.strata import ALL_EXPLAINED, Margins
 
 _EPSILON = float(np.finfo(float).eps)
@@ -101,7 +101,7 @@ class StratifiedSum(Evaluation):
         n_controls = 1 / float((shares**2 / n0).sum())
         shared = float(per_control @ margins.total(residuals**2)) * n_controls
 
-        low, high = (-1 - self.value, 1 - self.value) if self._limit else reach(u)
+        low, high = (-1 - self.value, 1 - self.value) if self._limit else reach(one_sided_sums(u))
         of_cases = Group(1 / per_case.sum(), variance, low, high)
         return MeanSpread(self.value, self._limit, of_cases, Group(n_controls, shared, 0.0, 0.0))
 
