@@ -32,7 +32,10 @@ def hashed_raw_file(wildcards, input):
 
 def download_request(wildcards, input):
     own, place = entry(wildcards), shelf(SETTINGS, wildcards.dataset)
-    return Request(own.sources, place, own_file(own), own.reading(), SETTINGS.download)
+    reading, blocks = own.reading(), None
+    if not own.statistics:
+        reading, blocks = own.screen_job().reading, own.screen.blocks
+    return Request(own.sources, place, own_file(own), reading, SETTINGS.download, blocks)
 
 
 def is_available(name):

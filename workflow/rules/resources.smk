@@ -15,7 +15,7 @@ def scaled(base, per_input_mb=0):
     return amount
 
 
-def parsing(base, per_mb):
+def parsing(base, per_mb, share=lambda wildcards: 1):
     """As `scaled`, for a raw file, which grows about sixfold if it is compressed."""
 
     def amount(wildcards, input, attempt):
@@ -26,9 +26,15 @@ def parsing(base, per_mb):
             size = raw.stat().st_size / 2**20 * (1 if is_text else 6)
         elif input:
             size = input.size_mb  # makes Snakemake ask again once the file has been made
-        return math.ceil((base + per_mb * size) * 2 ** (attempt - 1))
+        return math.ceil((base + per_mb * size * share(wildcards)) * 2 ** (attempt - 1))
 
     return amount
+
+
+def block_share(wildcards):
+    """Text and Parquet are streamed, so a job holds only its block. The others are read whole."""
+    is_whole = Path(entry(wildcards).file).suffix in (".h5ad", ".xlsx", ".dta", ".sav", ".sas7bdat")
+    return 1 if is_whole else 1 / entry(wildcards).screen.blocks
 
 
 def pair_minutes(wildcards, input, threads, attempt):

@@ -10,12 +10,18 @@ def figure_files(*names):
 
 
 def dataset_tables(name):
+    if not DATASETS[name].statistics:
+        return []
     return [name, f"{name}_features"] if DATASETS[name].is_described else [name]
 
 
 def dataset_files(name):
-    tables = [f"{OUT}/tables/{table}.tex" for table in dataset_tables(name)]
-    return [f"{OUT}/summary/{name}.tsv", *tables, *figure_files(name)]
+    files = []
+    if tables := [f"{OUT}/tables/{table}.tex" for table in dataset_tables(name)]:
+        files += [f"{OUT}/summary/{name}.tsv", *tables, *figure_files(name)]
+    if DATASETS[name].screen:
+        files += [f"{OUT}/screens/{name}.tsv", *figure_files(f"screens/{name}")]
+    return files
 
 
 def paper_targets():
@@ -85,11 +91,14 @@ def chunk_files(batches):
 
 
 def records(wildcards):
-    """Each wanted data set's parsing record, or None where its download failed."""
-    return {
-        name: f"{OUT}/data/{name}/record.json" if is_available(name) else None
-        for name in SETTINGS.wanted
-    }
+    """The file with each wanted data set's hash, or None where its download failed."""
+
+    def record(name):
+        if DATASETS[name].statistics:
+            return f"{OUT}/data/{name}/record.json"
+        return f"{OUT}/screens/{name}.json"
+
+    return {name: record(name) if is_available(name) else None for name in SETTINGS.wanted}
 
 
 def compared(wildcards):
@@ -122,9 +131,12 @@ def document_items(wildcards):
         tables = ["complexity", "classical", "first_order", *papers, "second_order"]
     tables += [f"{name}_features" for name in papers if DATASETS[name].is_described]
     tables += [t for name in SETTINGS.wanted if name not in papers for t in dataset_tables(name)]
-    figures = [
-        figure(n, "figures", "dataset", DATASETS[n]) for n in SETTINGS.wanted if is_available(n)
-    ]
+    figures = []
+    for name in filter(is_available, SETTINGS.wanted):
+        if DATASETS[name].statistics:
+            figures.append(figure(name, "figures", "dataset", DATASETS[name]))
+        if DATASETS[name].screen:
+            figures.append(figure(f"screens/{name}", "figures", "screen", DATASETS[name]))
     if SETTINGS.paper:
         figures[:0] = [figure(name, "figures", name) for name in SIMULATION_FIGURES]
         figures.append(figure("comparison", "figures", "comparison"))

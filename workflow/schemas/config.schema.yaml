@@ -283,6 +283,21 @@ $defs:
       like: { $ref: "#/$defs/text" }
       strata: { $ref: "#/$defs/some_names" }
       covariates: { $ref: "#/$defs/some_names" }
-      statistics: { $ref: "#/$defs/statistics" }
+      statistics: { type: array, uniqueItems: true, items: { type: string } }
       s: { $ref: "#/$defs/ratios" }
       split: { $ref: "#/$defs/count" }
+      screen:
+        type: [boolean, object]
+        additionalProperties: false
+        properties:
+          columns: { $ref: "#/$defs/columns" }
+          statistic: { type: string }
+          s: { $ref: "#/$defs/positive" }
+          each: { enum: [control, rest] }
+          method: { enum: [auto, permutation, normal, saddlepoint, spectral, splitting] }
+          alternative: { enum: [two-sided, less, greater] }
+          check: { type: boolean }
+          blocks: { $ref: "#/$defs/count" }
+          adjust: { enum: [bh, holm, bonferroni, none] }
+          alpha: { $ref: "#/$defs/probability" }
+          top: { $ref: "#/$defs/count" }

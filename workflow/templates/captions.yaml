@@ -22,7 +22,13 @@ tables:
   features: >-
     {{ entry.title }}: what each feature group holds.{% if entry.stand_in %} This run's values are
     synthetic.{% endif %}
+  screen: >-
+    {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: each column tested
+    on its own, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).
 figures:
+  screen: >-
+    {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: the strongest rows
+    of the screen, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).
   rare_events: >-
     More controls shrink the correlation (top) and add little power (bottom). Dashed: the share of
     cases stays at {{ simulations.introduction.fixed_share }}. Solid: their number stays at

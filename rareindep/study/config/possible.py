@@ -72,6 +72,10 @@ def _dataset_problems(name: str, dataset: Dataset, results: str) -> Problems:
     if dataset.show not in dataset.cleanings:
         yield ".show", "must name one of the cleanings."
     yield from _unknown_statistics(".statistics", dataset.statistics)
+    if dataset.screen:
+        yield from _unknown_statistics(".screen.statistic", [dataset.screen.statistic])
+    elif not dataset.statistics:
+        yield ".statistics", "is empty, and there is no screen, so nothing would be tested."
     single = [name for name in dataset.statistics if resolve(name).single_feature]
     for group in dataset.groups.values():
         if single and not (isinstance(group.columns, list) and len(group.columns) == 1):

@@ -64,19 +64,23 @@ def _steps(
         is_missing = np.isin(np.arange(len(values)), confounders.missing_rows("omit"))
         yield f"a value of {', '.join(confounders.names)}", ~is_missing
     for rule in filters:
-        condition = f"{rule.column} {rule.kind.replace('_', ' ')}"
         if isinstance(rule, Limit):
-            column = values[:, record.numbers[rule.column]]
-            yield (
-                f"{condition} {rule.limit}",
-                _LIMITS[rule.kind](column, _as_stored(rule.limit, column)),
-            )
+            yield apply_limit(rule, values[:, record.numbers[rule.column]])
         else:
             codes = labels[f"category{list(record.categories).index(rule.column)}"]
-            categories = record.categories[rule.column]
-            listed = [find_category(value, categories, rule.column) for value in rule.values]
-            passes = np.isin(codes, listed, invert=rule.kind == "none_of")
-            yield f"{condition} {[categories[k] for k in listed]}", passes
+            yield apply_choice(rule, codes, record.categories[rule.column])
+
+
+def apply_limit(rule: Limit, column: Floats) -> tuple[str, Flags]:
+    """The filter in words, and the rows that pass it."""
+    passes = _LIMITS[rule.kind](column, _as_stored(rule.limit, column))
+    return f"{rule.column} {rule.kind.replace('_', ' ')} {rule.limit}", passes
+
+
+def apply_choice(rule: Choice, codes: NDArray[Any], categories: Sequence[str]) -> tuple[str, Flags]:
+    listed = [find_category(value, categories, rule.column) for value in rule.values]
+    passes = np.isin(codes, listed, invert=rule.kind == "none_of")
+    return f"{rule.column} {rule.kind.replace('_', ' ')} {[categories[k] for k in listed]}", passes
 
 
 def _complete(values: Floats, codes: NDArray[Any], record: Record) -> Flags:

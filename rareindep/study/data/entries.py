@@ -35,6 +35,31 @@ class Cleaning(NamedTuple):
     filters: list[Limit | Choice]
 
 
+class Screening(NamedTuple):
+    """The config's `screen`. The schema describes the fields."""
+
+    columns: Columns = None
+    statistic: str = "kendall"
+    s: float | None = None
+    each: str | None = None
+    method: str = "auto"
+    alternative: str | None = None
+    check: bool = False
+    blocks: int = 1
+    adjust: str = "bh"
+    alpha: float = 0.05
+    top: int = 20
+
+
+class ScreenJob(NamedTuple):
+    """All that a block of a screen depends on, beside the file and the seed."""
+
+    reading: Reading
+    filters: list[Limit | Choice]
+    standardize: bool | Literal["rank"]
+    screen: Screening
+
+
 class Dataset(NamedTuple):
     """Groups and cleanings are keyed by their slugs, and keep the user's text as `name`."""
 
@@ -62,15 +87,17 @@ class Dataset(NamedTuple):
     like: str | None  # the data set whose file it shares
     strata: list[str]
     covariates: list[str]
+    screen: Screening | None
 
     @property
     def is_described(self) -> bool:
-        return not self.like and any(group.description for group in self.groups.values())
+        has_text = any(group.description for group in self.groups.values())
+        return has_text and bool(self.statistics) and not self.like
 
     @property
     def is_printed(self) -> bool:
         """Whether the paper has its table."""
-        return self.paper and not self.like
+        return self.paper and bool(self.statistics) and not self.like
 
     @property
     def members(self) -> tuple[str, ...]:
@@ -94,9 +121,17 @@ class Dataset(NamedTuple):
             covariates=self.covariates,
         )
 
+    def screen_job(self) -> ScreenJob:
+        assert self.screen is not None
+        reading = self.reading()._replace(
+            groups={"screen": self.screen.columns}, numbers=[], texts=[]
+        )
+        asked = self.screen._replace(adjust="none", alpha=0, top=0)  # these come after the blocks
+        return ScreenJob(reading, self.cleanings[self.show].filters, self.standardize, asked)
+
     def shown(self) -> "Dataset":
-        """Without where the file is, on which no summary, table or figure depends."""
-        return self._replace(file="", sources=[])
+        """Without the file's place and the screen, on which no table of the groups depends."""
+        return self._replace(file="", sources=[], screen=None)
 
     def draws(self) -> dict[str, float | None]:
         """RIT and each s, by the name of its file."""
@@ -124,6 +159,9 @@ def complete_entry(name: str, entry: Mapping[str, Any], resources: str) -> dict[
     filters = entry.get("filters", [])
     cleanings = entry.get("cleanings") or {"filtered" if filters else "complete": filters}
     groups = entry.get("groups") or {"all": {"title": "All features", "columns": None}}
+    screen = entry.get("screen", False)
+    if isinstance(screen, bool):
+        screen = {} if screen else None
     defaults = {
         "name": name,
         "title": name,
@@ -136,7 +174,7 @@ def complete_entry(name: str, entry: Mapping[str, Any], resources: str) -> dict[
         "expect": {},
         "read": {},
         "standardize": True,
-        "statistics": ["dcov", "ipcov"],
+        "statistics": [] if screen is not None and "groups" not in entry else ["dcov", "ipcov"],
         "s": [5],
         "split": 1,
         "categories": False,
@@ -151,6 +189,7 @@ def complete_entry(name: str, entry: Mapping[str, Any], resources: str) -> dict[
         "show": slug(entry.get("show", next(iter(cleanings)))),
         "cleanings": {slug(key): {"name": key, "filters": own} for key, own in cleanings.items()},
         "groups": {slug(key): _group(key, own) for key, own in groups.items()},
+        "screen": screen,
     }
     given = {key: value for key, value in entry.items() if key not in ("url", "filters")}
     return defaults | given | spelt_out
@@ -174,7 +213,7 @@ def typed_entry(entry: Mapping[str, Any]) -> Dataset:
         key: Cleaning(own["name"], _filters(own["filters"]))
         for key, own in entry["cleanings"].items()
     }
-    converted = {
+    converted: dict[str, Any] = {
         "groups": groups,
         "cleanings": cleanings,
         "control": None if entry["control"] is None else category(entry["control"]),
@@ -183,6 +222,8 @@ def typed_entry(entry: Mapping[str, Any]) -> Dataset:
             for key, own in entry["read"].items()
         },
     }
+    if (screen := entry["screen"]) is not None:
+        converted["screen"] = Screening(**screen | {"columns": _columns(screen.get("columns"))})
     return typed(Dataset, {**entry, **converted})
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rareindep.study import store
+from rareindep.study.data.blocks import read_block
 from rareindep.study.data.download import DownloadError, cannot_write, fetch
 from rareindep.study.data.parse import read_checked
 from rareindep.study.data.reading import Reading
@@ -18,11 +19,14 @@ from rareindep.study.runs.locks import waiting_lock
 
 
 class Request(NamedTuple):
+    """A file that is only screened has `blocks`, and is checked by reading the first."""
+
     sources: list[Source]
     shelf: Shelf
     own_file: Path
     reading: Reading
     retries: Retries
+    blocks: int | None
 
 
 def attempt(request: Request, report: str) -> None:
@@ -52,32 +56,35 @@ def _fetch(request: Request) -> None:
         store.write_text(shelf.key_file, shelf.key)
     refused = shelf.folder / f"refused-{shelf.key}"
     # The fault may have been the config's, and then the bytes need not be fetched again.
-    if refused.exists() and _is_accepted(refused, request.reading):
+    if refused.exists() and _is_accepted(refused, request):
         refused.replace(target)
         return
-    check = functools.partial(_check_or_keep, reading=request.reading, kept=refused)
+    check = functools.partial(_check_or_keep, request=request, kept=refused)
     fetch(request.sources, target, check, request.retries, request.own_file)
     refused.unlink(missing_ok=True)
 
 
-def _check(path: Path, reading: Reading) -> None:
-    if reading.expect.sha256 is None:
-        read_checked(path, reading)
-    elif (found := sha256_of(path)) != reading.expect.sha256:
-        raise ValueError(f"wrong checksum (sha256 {found})")
+def _check(path: Path, request: Request) -> None:
+    if expected := request.reading.expect.sha256:
+        if (found := sha256_of(path)) != expected:
+            raise ValueError(f"wrong checksum (sha256 {found})")
+    elif request.blocks:
+        read_block(path, request.reading, [], 0, request.blocks)
+    else:
+        read_checked(path, request.reading)
 
 
-def _is_accepted(path: Path, reading: Reading) -> bool:
+def _is_accepted(path: Path, request: Request) -> bool:
     try:
-        _check(path, reading)
+        _check(path, request)
     except ValueError:
         return False
     return True
 
 
-def _check_or_keep(path: Path, reading: Reading, kept: Path) -> None:
+def _check_or_keep(path: Path, request: Request, kept: Path) -> None:
     try:
-        _check(path, reading)
+        _check(path, request)
     except ValueError as error:
         path.replace(kept)
         reason = str(error).replace(str(path), "the file").rstrip(".")

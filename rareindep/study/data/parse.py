@@ -1,6 +1,5 @@
 """From a raw file to arrays, checked against what the config expects of it."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,12 +44,7 @@ def parse(
     raw: RawFile, reading: Reading, values_file: str, labels_file: str, record_file: str
 ) -> None:
     parsed = read_checked(raw.path, reading)
-    content = raw.content or Content.of(raw.path)
-    content.check_unchanged(raw.path)
-    origin = "synthetic" if reading.synthetic else "real"
-    if reading.expect.sha256 not in (None, content.sha256):
-        origin = "altered"
-        print("The file has the expected counts, but not the expected checksum.")
+    sha256, origin = identify(raw, reading)
     values, columns = parsed.features.values, parsed.features.columns
     print(f"Read {len(values):,} rows and {len(columns):,} columns.")
     print(
@@ -61,7 +55,7 @@ def parse(
     arrays, covariates = store_confounders(parsed.confounders)
     store.write_arrays(labels_file, codes=parsed.labels.codes, **texts, **arrays)
     record = Record(
-        sha256=content.sha256,
+        sha256=sha256,
         origin=origin,
         rows=len(values),
         left_out=parsed.left_out,
@@ -80,9 +74,19 @@ def parse(
     store.write_json(record_file, record._asdict())
 
 
+def identify(raw: RawFile, reading: Reading) -> tuple[str, str]:
+    """Once the file has been read: its hash, and whether it is real, synthetic or altered."""
+    content = raw.content or Content.of(raw.path)
+    content.check_unchanged(raw.path)
+    if reading.expect.sha256 not in (None, content.sha256):
+        print("The file has the expected counts, but not the expected checksum.")
+        return content.sha256, "altered"
+    return content.sha256, "synthetic" if reading.synthetic else "real"
+
+
 def read_checked(raw: Path, reading: Reading) -> Parsed:
     table = TableFile(raw, reading.options)
-    named, absent = find_groups(table, _named_groups(table, reading), reading.skip_absent)
+    named, absent = find_groups(table, named_groups(table, reading), reading.skip_absent)
     limited = {name: table.header.names[table.find(name)] for name in reading.numbers}
     wanted = {*limited.values(), *(name for own in named.values() for name in own)} - {*absent}
     every = len(named) < len(reading.groups)
@@ -112,8 +116,9 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     for name in limited.values():
         if name not in at or features.columns[at[name]].kind is not Kind.NUMBER:
             raise ValueError(f"Column {name!r} does not hold numbers; filter it with one_of.")
-    control = _control(labels.value_counts().to_dict(), reading.control)
-    _check_counts(features, labels, control, reading.expect, raw)
+    control = find_control(labels, reading.control)
+    is_complete = (labels.codes >= 0) & ~np.isnan(features.values).any(axis=1)
+    check_counts(labels, control, int(is_complete.sum()), reading.expect, raw)
     notes = list(dict.fromkeys([*notes, *file.notes]))
     notes += _cautions(features, {k for own in groups.values() for k in own})
     if absent:
@@ -131,7 +136,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     )
 
 
-def _named_groups(table: TableFile, reading: Reading) -> dict[str, list[str]]:
+def named_groups(table: TableFile, reading: Reading) -> dict[str, list[str]]:
     groups = {}
     for key, columns in reading.groups.items():
         if isinstance(columns, Span):
@@ -143,10 +148,11 @@ def _named_groups(table: TableFile, reading: Reading) -> dict[str, list[str]]:
     return groups
 
 
-def _control(counts: Mapping[str, int], given: str | None) -> str:
+def find_control(labels: pd.Categorical, given: str | None, any_number: bool = False) -> str:
+    counts = labels.value_counts().to_dict()
     if given is not None:
         given = next(iter(spellings(given) & counts.keys()), given)
-    return control_label(counts, given)
+    return control_label(counts, given, any_number)
 
 
 def _cautions(features: Features, used: set[int]) -> list[str]:
@@ -154,17 +160,18 @@ def _cautions(features: Features, used: set[int]) -> list[str]:
     return notes + [note for k in sorted(used) for note in level_notes(features.columns[k])]
 
 
-def _check_counts(
-    features: Features, labels: pd.Categorical, control: str, expect: Expected, raw: Path
+def check_counts(
+    labels: pd.Categorical, control: str, complete_rows: int | None, expect: Expected, raw: Path
 ) -> None:
+    """A job that reads only some columns does not know the `complete_rows`."""
     labelled = labels.codes >= 0
     found = {
         "rows": len(labelled),
         "cases": int((labelled & (labels != control)).sum()),
-        "complete_rows": int((labelled & ~np.isnan(features.values).any(axis=1)).sum()),
+        "complete_rows": complete_rows,
     }
     for name, count in found.items():
-        if (expected := getattr(expect, name)) not in (None, count):
+        if count is not None and (expected := getattr(expect, name)) not in (None, count):
             raise ValueError(
                 f"{raw} has {count:,} {name.replace('_', ' ')} where {expected:,} belong: "
                 "it is truncated or another file. Replace it, or set this data set's expect: null."

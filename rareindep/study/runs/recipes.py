@@ -79,7 +79,17 @@ class _Cook:
         made[f"summary/{name}.tsv"] = summary = self._made("dataset_summary", made, entry.shown())
         made[f"tables/{name}.tex"] = self._table("dataset_table", summary)
         made[f"tables/{name}_features.tex"] = self._table("fixed_table", entry.shown())
-        return made | self._figure(name, "dataset_figure", summary)
+        made |= self._figure(name, "dataset_figure", summary)
+        return made | (self._screen(name, entry, content) if entry.screen else {})
+
+    def _screen(self, name: str, entry: Dataset, content: str | None) -> Recipes:
+        assert entry.screen is not None
+        blocks = self._made("screen_block", content, entry.screen_job(), self._settings.seed)
+        table = self._made("screen", blocks, entry.screen.adjust)
+        made = {f"screens/{name}.{suffix}": table for suffix in ("tsv", "parquet", "json")}
+        made[f"screens/{name}"] = blocks
+        shown = table, entry.shown(), entry.screen
+        return made | self._figure(f"screens/{name}", "screen_figure", *shown)
 
     def simulations(self) -> Recipes:
         seed, timing, own = self._settings.seed, self._settings.timing, self._settings.simulations

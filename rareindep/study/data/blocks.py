@@ -1,0 +1,78 @@
+"""A block of a raw file's columns, read without the others."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rareindep.data.columns import Features, Kind, listed
+from rareindep.data.confounders import Confounders
+from rareindep.data.files import DataFile, FileRequest, find_groups, read_confounders
+from rareindep.io.table_file import TableFile
+from rareindep.pairwise.arrays import Indices
+from rareindep.study.data.clean import apply_choice, apply_limit
+from rareindep.study.data.filters import Choice, Limit
+from rareindep.study.data.parse import check_counts, find_control, named_groups
+from rareindep.study.data.reading import Reading
+
+
+class Block(NamedTuple):
+    features: Features
+    labels: pd.Categorical
+    control: str
+    confounders: Confounders | None
+    notes: list[str]
+
+
+def read_block(
+    raw: Path, reading: Reading, filters: Sequence[Limit | Choice], block: int, blocks: int
+) -> Block | None:
+    """The rows that pass the filters, or None if there are too few columns for this block."""
+    table = TableFile(raw, reading.options)
+    groups, absent = find_groups(table, named_groups(table, reading), reading.skip_absent)
+    confounders, notes = read_confounders(table, reading.label, reading.strata, reading.covariates)
+    request = FileRequest(
+        reading.label,
+        named=[name for columns in groups.values() for name in columns if name not in absent],
+        every=not groups,
+        categories=reading.categories,
+        adjusted_for=confounders.names if confounders else (),
+        block=block,
+        blocks=blocks,
+    )
+    if not (file := DataFile(table, request)).columns:
+        return None
+    features, labels = file.read()
+    control = find_control(labels, reading.control, any_number=True)
+    check_counts(labels, control, None, reading.expect, raw)
+    notes += [*file.notes, *(f"Left out {name!r}: {why}." for name, why in file.left_out.items())]
+    if absent:
+        notes.append(f"Not in the file, and so skipped: {listed(absent)}.")
+    if filters:
+        rows = _passing_rows(table, reading.label, filters, len(labels), notes)
+        features, labels = Features(features.values[rows], features.columns), labels[rows]
+        confounders = confounders.among(rows) if confounders else None
+    return Block(features, labels, control, confounders, notes)
+
+
+def _passing_rows(
+    table: TableFile, label: str, filters: Sequence[Limit | Choice], n: int, notes: list[str]
+) -> Indices:
+    kept = np.ones(n, bool)
+    for rule in filters:
+        if isinstance(rule, Limit):
+            file = DataFile(table, FileRequest(label, [rule.column], every=False))
+            if [column.kind for column in file.columns] != [Kind.NUMBER]:
+                raise ValueError(
+                    f"Column {rule.column!r} does not hold numbers; filter it with one_of."
+                )
+            step, passes = apply_limit(rule, file.read().features.dense()[:, 0])
+        else:
+            texts = table.texts(table.find(rule.column))
+            step, passes = apply_choice(rule, texts.codes, list(texts.categories))
+        notes.append(f"{step}: dropped {(kept & ~passes).sum():,} rows.")
+        if not (kept := kept & passes).any():
+            raise ValueError(f"No rows are left after: {step}.")
+    return np.flatnonzero(kept)

@@ -1,0 +1,39 @@
+"""A data set's screen: the job for one block of its columns."""
+
+import pandas as pd
+
+from rareindep.data.subsampling import Subsampling
+from rareindep.independence.procedure import Procedure, make_context
+from rareindep.screening.request import ScreenRequest
+from rareindep.statistics import resolve
+from rareindep.study.data.blocks import read_block
+from rareindep.study.data.entries import ScreenJob
+from rareindep.study.data.parse import RawFile, identify
+from rareindep.study.frames import write_frame
+
+
+def screen_block(
+    raw: RawFile, job: ScreenJob, block: int, *, seed: int, threads: int, output: str
+) -> None:
+    asked = job.screen
+    read = read_block(raw.path, job.reading, job.filters, block, asked.blocks)
+    table = pd.DataFrame()
+    if read:
+        procedure = Procedure(
+            resolve(asked.statistic),
+            *make_context(seed, threads, progress=False),
+            subsampling=Subsampling(asked.s) if asked.s else None,
+            method=asked.method,
+            alternative=asked.alternative,
+        )
+        request = ScreenRequest(
+            procedure=procedure,
+            control=read.control,
+            standardize=job.standardize,
+            each=asked.each,
+            check=asked.check,
+        )
+        table = request.rows(read.features, read.labels, read.confounders)
+        table.attrs["notes"] += read.notes
+        table.attrs["sha256"], table.attrs["origin"] = identify(raw, job.reading)
+    write_frame(table, output)

@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from running import OFFLINE, planned, snakemake
+
+import rareindep as ri
+from rareindep.io.table import ReadOptions
+from rareindep.study.data.blocks import read_block
+from rareindep.study.data.reading import Expected, Reading
+
+
+@pytest.fixture
+def cells(rng, tmp_path):
+    """Synthetic. The constant columns tie, and must keep their order across blocks."""
+    counts = {f"g{k}": rng.poisson(0.3, 900) * (k % 3 > 0) for k in range(7)}
+    frame = pd.DataFrame(counts).assign(
+        gaps=np.where(rng.random(900) < 0.2, np.nan, rng.integers(9, size=900)),
+        colour=rng.choice(["red", "green", "blue", "grey"], 900),
+        batch=rng.choice(["p", "q"], 900),
+        kind=rng.choice(["usual", "a", "b"], 900, p=[0.9, 0.06, 0.04]),
+    )
+    frame.to_csv(tmp_path / "cells.csv", index=False)
+    return frame
+
+
+def test_the_gathered_blocks_are_the_unsplit_screen(cells, tmp_path):
+    screen = {"each": "control", "check": True, "blocks": 3}
+    filters = [{"column": "g1", "below": 2}, {"column": "colour", "none_of": ["red"]}]
+    entry = {"file": "cells.csv", "label": "kind", "strata": "batch", "categories": True}
+    entry |= {"filters": filters, "screen": screen}
+    config = {"paper": False, "datasets": OFFLINE | {"cells": entry}}
+    printed = snakemake(tmp_path, config)
+    assert (printed.count("rule screen_block:"), printed.count("rule parse:")) == (3, 0)
+
+    kept = cells.query("g1 < 2 and colour != 'red'")
+    options = {"each": "control", "check": True, "standardize": True, "strata": "batch", "rng": 1}
+    unsplit = ri.screen(kept.drop(columns="kind"), kept.kind, **options)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "results/screens/cells.parquet"), unsplit
+    )
+    provenance = json.loads((tmp_path / "results/provenance.json").read_text())
+    assert "screens/cells.tsv" in provenance["results"]
+
+    screen["adjust"] = "holm"
+    assert set(planned(tmp_path, config)) == {"screen", "screen_figure", "provenance", "all"}
+    (tmp_path / "cells.csv").write_text("kind,batch,g1,colour\n")
+    snakemake(tmp_path, config, succeeds=False)
+    assert not (tmp_path / "results/screens/cells.tsv").exists()
+
+
+def test_more_blocks_than_columns_lose_none(cells, tmp_path):
+    reading = Reading(
+        *("kind", None, ReadOptions(), Expected(), {"screen": None}, [], []),
+        *(False, False, False, [], ["gaps"]),
+    )
+    blocks = [read_block(tmp_path / "cells.csv", reading, [], k, 10) for k in range(10)]
+    names = [name for block in blocks if block for name in block.features.names]
+    assert names == [f"g{k}" for k in range(7)]
