@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from rareindep.study.runs.launching import forked_jobs
 from rareindep.study.runs.locks import sole_lock
 from rareindep.study.runs.run import Run
 from rareindep.study.settings import Settings
@@ -19,13 +20,13 @@ def attach_run(workflow: Any, root: Path, settings: Settings) -> Run:
     """A module's Snakefile is read once per `use rule`; equal settings then share one Run."""
     if not hasattr(workflow, "rareindep_runs"):
         workflow.rareindep_runs = {}
-        workflow.execute = _executing(workflow, workflow.execute)
+        workflow.execute = _executing(workflow, workflow.execute, root)
         workflow.create_report = _reporting(workflow, workflow.create_report)
     run = Run(root, settings, main=workflow.is_main_process)
     return workflow.rareindep_runs.setdefault(repr(settings), run)
 
 
-def _executing(workflow: Any, execute: Callable[..., Any]) -> Callable[..., Any]:
+def _executing(workflow: Any, execute: Callable[..., Any], root: Path) -> Callable[..., Any]:
     def wrapped(executor_plugin: Any, **options: Any) -> Any:
         runs, kind = workflow.rareindep_runs.values(), executor_plugin.common_settings
         with ExitStack() as stack:
@@ -38,6 +39,7 @@ def _executing(workflow: Any, execute: Callable[..., Any]) -> Callable[..., Any]
                         stack.enter_context(sole_lock(folder))
                     for run in runs:
                         stack.enter_context(run.keeping_results_true(trust_files=kind.touch_exec))
+                    stack.enter_context(forked_jobs(root / "workflow" / "scripts"))
             return execute(executor_plugin=executor_plugin, **options)
 
     return wrapped

@@ -1,0 +1,87 @@
+"""Hand this workflow's scripts to `forking`, where Snakemake would start a new Python for each.
+
+Jobs on a cluster, or in a conda environment or a container, start as Snakemake starts them. So do
+all jobs outside Linux, where forking is not safe, and all if RAREINDEP_NO_FORK is set.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rareindep.study.runs.fingerprint import PACKAGE, modules_of
+
+# Snakemake sets these for each job, and the libraries read them as they load.
+_THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")]
+_OWN_SET_UP = ("conda_env", "container_img", "env_modules", "shadow_dir", "bench_record")
+
+
+@contextmanager
+def forked_jobs(scripts: Path) -> Iterator[None]:
+    """Within the block, the scripts in this folder run in forks."""
+    from snakemake.script import PythonScript
+
+    execute_script = PythonScript.execute_script
+    idle: dict[tuple[int, str], list[_Launcher]] = defaultdict(list)
+
+    def execute(job: Any, fname: str, edit: bool = False) -> None:
+        script = Path(job.local_path).resolve() if job.is_local else None
+        if not script or script.parent != scripts or any(getattr(job, k) for k in _OWN_SET_UP):
+            execute_script(job, fname, edit)
+            return
+        kind = job.threads, str(job.resources.get("tmpdir") or "")
+        try:
+            launcher = idle[kind].pop()
+        except IndexError:
+            launcher = _Launcher(*kind)
+        if status := launcher.run(fname, script):
+            launcher.close()
+            raise subprocess.CalledProcessError(status, script.name)
+        idle[kind].append(launcher)
+
+    if sys.platform == "linux" and not os.environ.get("RAREINDEP_NO_FORK"):
+        PythonScript.execute_script = execute
+    try:
+        yield
+    finally:
+        PythonScript.execute_script = execute_script
+        for launchers in idle.values():
+            for launcher in launchers:
+                launcher.close()
+
+
+class _Launcher:
+    def __init__(self, threads: int, temporary_folder: str) -> None:
+        answers, their_end = os.pipe()
+        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+        if temporary_folder:
+            environment["TMPDIR"] = temporary_folder
+        code = f"from rareindep.study.runs.forking import serve; serve({their_end})"
+        # -P: no file in the working folder may stand in for a module. -u: a fork flushes nothing.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", code],
+            stdin=subprocess.PIPE,
+            pass_fds=[their_end],
+            env=environment,
+        )
+        os.close(their_end)
+        self._answers = os.fdopen(answers)
+
+    def run(self, file: str, script: Path) -> int:
+        """The exit status of `file`, which is Snakemake's copy of `script`."""
+        paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
+        modules = sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
+        assert self._process.stdin is not None
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(json.dumps([file, modules]).encode() + b"\n")
+            self._process.stdin.flush()
+        return int(self._answers.readline() or 1)
+
+    def close(self) -> None:
+        self._process.communicate()
+        self._answers.close()
