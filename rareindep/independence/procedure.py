@@ -20,7 +20,7 @@ from rareindep.independence.limits import check_duration
 from rareindep.pairwise.machine import available_threads
 from rareindep.pairwise.workers import Workers, single_threaded_blas
 from rareindep.result import ClassResult, Result
-from rareindep.statistics.base import Context, Evaluation, Statistic
+from rareindep.statistics.base import Context, Evaluation, Pooled, Statistic
 from rareindep.statistics.energy import PairSum
 from rareindep.statistics.intervals import SKEW_NOTE, as_stored, interval_or_nan
 from rareindep.statistics.scores import ScoreContrast
@@ -102,9 +102,11 @@ class Procedure:
             sizes = all_controls, len(classes.rows[0]), classes.n_controls
             factor = self.subsampling.factor(*sizes, self.statistic.m0)
         with single_threaded_blas:
-            evaluation = self._evaluate(sample)
-            several = len(classes.rows) > 1
-            result = (self._several if several else self._single)(evaluation, sample)
+            pooled = self._pool(sample)
+            if len(classes.rows) > 1:
+                result = self._several(pooled, sample)
+            else:
+                result = self._single(pooled.evaluate(classes.rows), sample)
         scaled = tuple(replace(row, statistic=row.statistic * factor) for row in result.classes)
         return replace(result, statistic=result.statistic * factor, classes=scaled)
 
@@ -125,7 +127,7 @@ class Procedure:
         if len(sample.classes.rows) > 1 or sample.classes.n < 3:
             raise ValueError("The classical tests need exactly two classes and at least 3 rows.")
         with single_threaded_blas:
-            evaluation = self._evaluate(sample)
+            evaluation = self._pool(sample).evaluate(sample.classes.rows)
             correlation, pvalue = self.classical_pvalue(evaluation)
         result = self._result(evaluation, pvalue, sample)
         return replace(result, statistic=correlation, test="classical")
@@ -143,11 +145,20 @@ class Procedure:
     def request(self, order: int) -> Request:
         return Request(self.tail(order), self.n_resamples, self.context, self.far_tails)
 
-    def _evaluate(self, sample: Sample) -> Evaluation:
+    def combined(self, evaluation: Evaluation) -> tuple[Evaluation, PValue]:
+        """Of several rare classes: what `combine` says to test, and its p-value."""
+        request = self.request(evaluation.order)
+        if self.combine != "sum":
+            if evaluation.order == 1 and request.alternative != "two-sided":
+                raise ValueError('A one-sided test of several classes needs combine="sum".')
+            assert isinstance(evaluation, ScoreContrast | PairSum)
+            evaluation = evaluation.quadratic()
+        return evaluation, calibrate(evaluation, self.method, request)
+
+    def _pool(self, sample: Sample) -> Pooled:
         pooled = self.statistic.pool(sample.x, self.context)
-        passes = 1 if len(sample.classes.rows) == 1 else 1 + len(sample.classes.rows)
-        check_duration(passes * pooled.pass_seconds / self.context.workers.threads, sample.classes)
-        return pooled.evaluate(sample.classes.rows)
+        check_duration(pooled.pass_seconds / self.context.workers.threads, sample.classes)
+        return pooled
 
     def _single(self, evaluation: Evaluation, sample: Sample) -> Result:
         result = self._result(evaluation, self.pvalue(evaluation), sample)
@@ -159,34 +170,26 @@ class Procedure:
         notes = (*result.notes, SKEW_NOTE) if evaluation.is_skewed else result.notes
         return replace(result, ci_low=float(low), ci_high=float(high), spread=stored, notes=notes)
 
-    def _several(self, evaluation: Evaluation, sample: Sample) -> Result:
-        combine = self.combine or "quadratic"
-        request = self.request(evaluation.order)
-        if combine == "quadratic":
-            if evaluation.order == 1 and request.alternative != "two-sided":
-                raise ValueError('A one-sided test of several classes needs combine="sum".')
-            assert isinstance(evaluation, ScoreContrast | PairSum)
-            evaluation = evaluation.quadratic()
-        pvalue = calibrate(evaluation, self.method, request)
-        own = [self._one_class(sample, k) for k in range(len(sample.classes.rows))]
-        holm = adjust_pvalues(np.array([p.value for _, p in own]), "holm")
+    def _several(self, pooled: Pooled, sample: Sample) -> Result:
+        classes, plain = sample.classes, pooled.evaluate(sample.classes.rows)
+        evaluation, pvalue = self.combined(plain)
+        alone = [self._one_class(pooled, sample, k) for k in range(len(classes.rows))]
+        holm = adjust_pvalues(np.array([p.value for _, p in alone]), "holm").tolist()
         rows = tuple(
-            ClassResult(
-                label, len(members), value, p.value, float(adjusted), p.method, p.log, p.is_bound
-            )
-            for label, members, (value, p), adjusted in zip(
-                sample.classes.labels, sample.classes.rows, own, holm, strict=True
+            ClassResult(label, len(cases), value, p.value, adjusted, p.method, p.log, p.is_bound)
+            for label, cases, (value, p), adjusted in zip(
+                classes.labels, classes.rows, alone, holm, strict=True
             )
         )
+        result = self._result(evaluation, pvalue, sample, self.tail(plain.order))
         total = sum(row.statistic for row in rows)
-        result = self._result(evaluation, pvalue, sample, request.alternative)
-        return replace(result, statistic=total, combine=combine, classes=rows)
+        return replace(result, statistic=total, combine=self.combine or "quadratic", classes=rows)
 
-    def _one_class(self, sample: Sample, k: int) -> tuple[float, PValue]:
+    def _one_class(self, whole: Pooled, sample: Sample, k: int) -> tuple[float, PValue]:
         """Without the other rare classes, whose departures must not affect this one's p-value."""
         classes = sample.classes
         kept = complement(classes.n, np.concatenate(classes.rows[:k] + classes.rows[k + 1 :]))
-        pooled = self.statistic.pool(sample.x[kept], replace(self.context, sums=None))
+        pooled = self.statistic.pool_part(sample.x, kept, whole, self.context)
         evaluation = pooled.evaluate([np.searchsorted(kept, classes.rows[k])])
         return evaluation.value, self.pvalue(evaluation)
 

@@ -1,5 +1,6 @@
-"""The two dissimilarities, each as a map from rows to points that the kernels understand."""
+"""Dissimilarities, each as a map from rows to points that the kernels understand."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,18 +9,29 @@ import numpy as np
 from rareindep.pairwise.arrays import Floats
 
 
-@dataclass(frozen=True)
-class Distance:
-    """Euclidean distance."""
+class Metric(ABC):
+    """The Euclidean distance between two rows' `points` or, if `is_angle`, their angle."""
 
     is_angle: ClassVar[bool] = False
 
+    @abstractmethod
     def points(self, x: Floats) -> Floats:
-        return np.ascontiguousarray(x)
+        """A point for each row, which depends on that row alone. Angles need unit vectors."""
+
+    def is_on_a_line(self, x: Floats) -> bool:
+        return not self.is_angle and self.points(x[:1]).shape[1] == 1
 
 
 @dataclass(frozen=True)
-class Angle:
+class Distance(Metric):
+    """Euclidean distance."""
+
+    def points(self, x: Floats) -> Floats:
+        return x
+
+
+@dataclass(frozen=True)
+class Angle(Metric):
     """The angle between the rows after a coordinate sqrt(c) is added to each."""
 
     c: float
@@ -35,6 +47,3 @@ class Angle:
         np.divide(x, radii[:, None], out=unit[:, :-1])
         unit[:, -1] = np.sqrt(self.c) / radii
         return unit
-
-
-Metric = Distance | Angle

@@ -1,22 +1,23 @@
 """Pooled rows with their label-free sums, from which any labelling's sums follow cheaply."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.pairwise.jit import compiled
-from rareindep.pairwise.metrics import Angle, Metric
+from rareindep.pairwise.metrics import Metric
 from rareindep.pairwise.repeats import find_repeats
 from rareindep.pairwise.tiles import MAX_DIRECT_FEATURES, Reading, Sums, Tiles
 from rareindep.pairwise.workers import Workers
 
 _MAX_STORED_ROWS = 2048  # 32 MB of stored pairs
 _MAX_DIRECT_SUBSET = 1024
-_MAX_DIRECT_WORK = 2**20
+_MAX_DIRECT_WORK = 2**24  # rows^2 p, up to which direct differences beat setting up tiles
+_LEAST_SHARE_LEFT = 2.0**-6  # of a sum, for a subtraction to cost under two digits
 
 
 def pair_seconds(p: int, is_angle: bool) -> float:
@@ -137,7 +138,8 @@ class TiledPool(Pool):
         self._inverse = repeats.inverse if repeats else np.arange(len(x))
         self._counts = repeats.counts if repeats else None
         self._is_angle, self._workers = metric.is_angle, workers
-        self.n, self.points = len(x), metric.points(repeats.distinct if repeats else x)
+        self.n, distinct = len(x), repeats.distinct if repeats else x
+        self.points = np.ascontiguousarray(metric.points(distinct), float)
         rows, p = self.points.shape
         self.pass_seconds = rows**2 / 2 * pair_seconds(p, self._is_angle)
 
@@ -157,6 +159,31 @@ class TiledPool(Pool):
     def squares(self) -> float:  # type: ignore[override]
         return self.sums.squares
 
+    def subtract_from(self, whole: "TiledPool", kept: Indices) -> None:
+        """Get the sums from those of a pool of more rows, of which these are the `kept` ones.
+
+        That visits only the pairs of the other rows. It is not done where the pass is as quick, or
+        where the other rows lie so far out that digits would be lost.
+        """
+        others, counts = np.unique(np.delete(whole._inverse, kept), return_counts=True)
+        if 2 * len(others) > len(self.points):
+            return
+        counts = np.r_[counts, np.bincount(self._inverse)]
+        tiles = self._tiles(np.vstack([whole.points[others], self.points]), counts)
+        (of_others,) = tiles.sums(self._workers, head=len(others))
+        rows = np.empty(len(self.points))
+        rows[self._inverse] = whole.row_sums[kept]
+        left = Sums(rows - of_others.rows[len(others) :], whole.squares - of_others.squares)
+        if left.squares > _LEAST_SHARE_LEFT * whole.squares:
+            self.sums = left
+
+    def of_rows(self, rows: Indices, sums: Sums) -> "TiledPool":
+        """The pool of some of these rows, whose sums are known. No rows may have been collapsed."""
+        part = copy.copy(self)
+        part.n, part._inverse, part.pass_seconds = len(rows), rows, 0.0
+        part.row_sums, part.squares = sums.rows, sums.squares
+        return part
+
     def positions(self, rows: Indices) -> Indices:
         return rows
 
@@ -171,9 +198,9 @@ class TiledPool(Pool):
 
         rows = np.ascontiguousarray(self._inverse[subsets])
         size, p = rows.shape[1], self.points.shape[1]
-        if len(rows) == 1:
+        if len(rows) == 1 and size * size * p > _MAX_DIRECT_WORK / 8:
             return np.array([self._tiled_within(rows[0], self._workers.threads)])
-        if self._stores_pairs:
+        if len(rows) > 1 and self._stores_pairs:
             return 2 * compiled(kernels.lookup_sums, kernels.LOOKUP)(self._stored, rows)
         if size > _MAX_DIRECT_SUBSET or (p > 32 and size * size * p > _MAX_DIRECT_WORK):
             return np.array([self._tiled_within(subset, 1) for subset in rows])
@@ -217,42 +244,13 @@ class TiledPool(Pool):
         return distinct, counts, sums
 
     def _tiles(self, points: Floats, counts: Indices | None = None) -> Tiles:
-        return Tiles(points, [Reading(points, self._is_angle)], counts)
+        return Tiles(points, [Reading(points, self._is_angle)], counts, workers=self._workers)
 
 
 def make_pool(x: Floats, metric: Metric, workers: Workers, sums: Sums | None = None) -> Pool:
-    if x.shape[1] == 1 and not metric.is_angle:
-        return LinePool(x[:, 0])
+    if metric.is_on_a_line(x):
+        return LinePool(np.asarray(metric.points(x), float)[:, 0])
     pool = TiledPool(x, metric, workers)
     if sums:
         pool.sums, pool.pass_seconds = sums, 0.0
     return pool
-
-
-def shared_pools(
-    x: Floats,
-    metrics: Sequence[Metric],
-    workers: Workers,
-    dtype: type[np.floating],
-    tails: Sequence[Pool] = (),
-) -> list[Pool]:
-    """Pools for several metrics from one set of inner products.
-
-    `tails` are such pools of the last rows of x, whose pairs are then not visited again. For rows
-    near the origin only: far from it, the difference of two radii loses its digits.
-    """
-    if x.shape[1] <= MAX_DIRECT_FEATURES:  # direct differences have no product to share
-        return [make_pool(x, metric, workers) for metric in metrics]
-    pools = [TiledPool(x, metric, workers, collapse=False) for metric in metrics]
-    readings = [
-        Reading(
-            pool.points, metric.is_angle, metric.radii(x) if isinstance(metric, Angle) else None
-        )
-        for pool, metric in zip(pools, metrics, strict=True)
-    ]
-    head = len(x) - (tails[0].n if tails else 0)
-    for k, sums in enumerate(Tiles(x, readings, dtype=dtype).sums(workers, head=head)):
-        if tails:
-            sums += Sums(np.r_[np.zeros(head), tails[k].row_sums], tails[k].squares)
-        pools[k].sums = sums
-    return list(pools)

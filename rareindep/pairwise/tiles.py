@@ -1,18 +1,20 @@
 """The pass over the upper triangle, tile by tile: by inner products or by direct differences."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.pairwise.arrays import Floats
+from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.pairwise.jit import compiled
 from rareindep.pairwise.workers import Workers
 
 MAX_DIRECT_FEATURES = 10
 _CENTRE_ROWS = 31
 _CACHE_LINE = 64
+_PIECE_VALUES = 2**20
 
 
 @dataclass(frozen=True)
@@ -52,20 +54,17 @@ class Tiles:
         readings: Sequence[Reading],
         counts: NDArray[np.intp] | Floats | None = None,
         dtype: type[np.floating] = np.float64,
+        workers: Workers | None = None,
     ) -> None:
         from rareindep.pairwise import kernels
 
         self.n, p = points.shape
         self._readings, self._dtype, self._rows = readings, dtype, np.arange(self.n)
         self._add_tile = compiled(kernels.add_tile, kernels.TILE.format(np.dtype(dtype).name))
-        self._from_products = p > MAX_DIRECT_FEATURES
+        self._from_products = p > MAX_DIRECT_FEATURES or any(r.radii is not None for r in readings)
         norms: NDArray[np.floating] | float = 0.0
         if self._from_products:
-            # Unlike the mean, a median stays among the rows when some are far out.
-            sample = np.sort(points[:: -(-self.n // _CENTRE_ROWS)], axis=0)
-            self._operand = np.empty(points.shape, dtype)
-            np.subtract(points, sample[len(sample) // 2], out=self._operand, casting="same_kind")
-            norms = np.einsum("ij,ij->i", self._operand, self._operand)
+            self._operand, norms = _centred(points, dtype, workers or Workers())
             # Small tiles stay in cache; with many features the product's packing matters more.
             self._height, self._width = (256, 512) if p <= 256 else (1024, 1024)
         else:
@@ -81,6 +80,14 @@ class Tiles:
                 facts[1] = counts
             if reading.radii is not None:
                 facts[2], facts[3] = reading.radii, 1 / reading.radii
+
+    def of_rows(self, rows: Indices) -> "Tiles":
+        """The tiles of some of these rows, in this order, without preparing them again."""
+        part, operand = copy.copy(self), self._operand
+        part.n, part._rows = len(rows), self._rows[rows]
+        part._operand = operand.take(rows, axis=0 if self._from_products else 1)
+        part._facts = [facts.take(rows, axis=1) for facts in self._facts]
+        return part
 
     def sums(
         self, workers: Workers, part: int = 0, parts: int = 1, head: int | None = None
@@ -111,9 +118,7 @@ class Tiles:
         top, bottom = bounds
         row_sums = np.zeros((len(self._readings), self.n))
         squares = np.zeros(len(self._readings))
-        buffer = _aligned_zeros(
-            self._height * self._from_products, self._width, self._dtype
-        ).ravel()
+        buffer = np.empty((bottom - top) * self._width if self._from_products else 0, self._dtype)
         work = _aligned_zeros(3, self._width, self._dtype)
         rows, source = self._operand[top:bottom], self._operand
         for left in range(top, self.n, self._width):
@@ -145,6 +150,22 @@ class Tiles:
             row_sums,
             work,
         )
+
+
+def _centred(
+    points: Floats, dtype: type[np.floating], workers: Workers
+) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+    """The points about a middle one, and their squared norms."""
+    # Unlike the mean, a median stays among the rows when some are far out.
+    sample = np.sort(points[:: -(-len(points) // _CENTRE_ROWS)], axis=0)
+    centred, step = np.empty(points.shape, dtype), max(_PIECE_VALUES // points.shape[1], 1)
+
+    def fill(start: int) -> NDArray[np.floating]:
+        piece, given = centred[start : start + step], points[start : start + step]
+        np.subtract(given, sample[len(sample) // 2], out=piece, casting="same_kind")
+        return np.einsum("ij,ij->i", piece, piece)
+
+    return centred, np.concatenate(list(workers.map(fill, range(0, len(points), step))))
 
 
 def _aligned_zeros(rows: int, columns: int, dtype: type[np.floating]) -> NDArray[np.floating]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -142,6 +142,10 @@ class Statistic(ABC):
 
     @abstractmethod
     def pool(self, x: Floats, context: Context) -> Pooled: ...
+
+    def pool_part(self, x: Floats, kept: Indices, whole: Pooled, context: Context) -> Pooled:
+        """The pool of the `kept` rows, which may reuse the work of `whole`, the pool of x."""
+        return self.pool(x[kept], replace(context, sums=None))
 
     @abstractmethod
     def projections(self, x: Floats, context: Context) -> Projections:

@@ -11,7 +11,7 @@ import numpy as np
 from rareindep.pairwise.arrays import Floats, Indices
 from rareindep.pairwise.landmarks import Landmarks, choose_landmarks
 from rareindep.pairwise.metrics import Metric
-from rareindep.pairwise.pool import Pool, make_pool
+from rareindep.pairwise.pool import Pool, TiledPool, make_pool
 from rareindep.pairwise.tiles import Sums
 from rareindep.statistics.base import (
     Context,
@@ -136,10 +136,19 @@ class EnergyStatistic(Statistic):
     order, m0, m1 = 2, 2, 2
 
     @abstractmethod
-    def metric(self, x: Floats) -> Metric: ...
+    def metric(self, x: Floats) -> Metric:
+        """The dissimilarity, whose parameters may be taken from these pooled rows."""
 
     def pool(self, x: Floats, context: Context) -> EnergyPool:
         return EnergyPool(make_pool(x, self.metric(x), context.workers, context.sums))
+
+    def pool_part(self, x: Floats, kept: Indices, whole: Pooled, context: Context) -> Pooled:
+        part = super().pool_part(x, kept, whole, context)
+        assert isinstance(part, EnergyPool) and isinstance(whole, EnergyPool)
+        is_alike = part.unit == whole.unit and self.metric(x[kept]) == self.metric(x)
+        if is_alike and isinstance(part.pairs, TiledPool) and isinstance(whole.pairs, TiledPool):
+            part.pairs.subtract_from(whole.pairs, kept)
+        return part
 
     def projections(self, x: Floats, context: Context) -> Projections:
         """h_{0,2} is -2 times the centred dissimilarity: twice what the paper prints."""
@@ -151,8 +160,8 @@ class EnergyStatistic(Statistic):
         self, x: Floats, cases: Indices, strata: Strata, context: Context
     ) -> Evaluation:
         x = aligned(x, Margins(strata, cases))
-        if x.shape[1] == 1:  # a pool of one feature numbers its rows in sorted order
-            order = np.argsort(x[:, 0])
+        if (metric := self.metric(x)).is_on_a_line(x):  # whose pool numbers the rows in order
+            order = np.argsort(metric.points(x)[:, 0])
             x, strata, cases = x[order], strata.take(order), np.flatnonzero(np.isin(order, cases))
         pool = self.pool(x, context)
         context.check_seconds(pool.pass_seconds)

@@ -141,10 +141,13 @@ class _MeanSignPool(Pooled):
         n0 = len(controls)
         if self._m == 2:
             distinct, inverse = np.unique(cases, return_inverse=True)
-            balance = np.empty(len(distinct))
-            count = compiled(_pair_signs, "void(f8[::1], f8[::1], f8[::1], f8[::1])")
-            count(distinct, self._slack(distinct), controls, balance)
-            return balance[inverse] / (n0 * (n0 - 1) / 2), ()
+            # Twice the means that lie below a case, and those that lie below it or tie with it.
+            slack = self._slack(distinct)
+            limits = np.r_[2 * (distinct - slack), np.nextafter(2 * (distinct + slack), np.inf)]
+            counts, pairs = np.zeros(len(limits), np.intp), n0 * (n0 - 1) // 2
+            signature = "void(f8[::1], f8[::1], intp[::1], intp[::1])"
+            compiled(_count_pairs_below, signature)(controls, limits, counts.copy(), counts)
+            return (counts.reshape(2, -1).sum(axis=0)[inverse] - pairs) / pairs, ()
         if count_arrangements(n0, [self._m], _MAX_SUBSETS // self._m):
             return self._mean_sign(
                 cases, controls[all_arrangements(n0, [self._m])].mean(axis=1)
@@ -159,23 +162,22 @@ class _MeanSignPool(Pooled):
         return 4 * self._m * np.finfo(float).eps * (np.abs(values) + self._bulk)
 
     def _mean_sign(self, values: Floats, reference: Floats) -> Floats:
-        ordered, slack = np.sort(reference), self._slack(values)
-        below = np.searchsorted(ordered, values - slack)
-        return (below + np.searchsorted(ordered, values + slack, "right")) / len(ordered) - 1
+        reference, order = np.sort(reference), np.argsort(values)  # a search in order is faster
+        ordered, signs = values[order], np.empty(len(values))
+        below = np.searchsorted(reference, ordered - self._slack(ordered))
+        not_above = np.searchsorted(reference, ordered + self._slack(ordered), "right")
+        signs[order] = (below + not_above) / len(reference) - 1
+        return signs
 
 
-def _pair_signs(cases: Floats, slack: Floats, ordered: Floats, balance: Floats) -> None:
-    """For each case, the pairs of controls with a smaller mean less those with a larger one."""
-    for k in range(len(cases)):
-        least, most, total = 2 * (cases[k] - slack[k]), 2 * (cases[k] + slack[k]), 0
-        low, high = 0, len(ordered) - 1
-        while low < high:
-            smaller = int(ordered[low] + ordered[high] < least)
-            total += smaller * (high - low)
-            low, high = low + smaller, high - 1 + smaller
-        low, high = 0, len(ordered) - 1
-        while low < high:
-            larger = int(ordered[low] + ordered[high] > most)
-            total -= larger * (high - low)
-            low, high = low + 1 - larger, high - larger
-        balance[k] = total
+def _count_pairs_below(ordered: Floats, limits: Floats, lows: Indices, counts: Indices) -> None:
+    """Count the pairs whose sum is below each limit, by closing in from both ends.
+
+    All limits take each step together, as one alone would wait on its own last comparison.
+    """
+    for gap in range(len(ordered) - 1, 0, -1):
+        for k in range(len(limits)):
+            low = np.uintp(lows[k])
+            is_below = ordered[low] + ordered[low + np.uintp(gap)] < limits[k]
+            counts[k] += is_below * gap
+            lows[k] += is_below

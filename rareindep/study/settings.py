@@ -16,7 +16,7 @@ from rareindep.study.config.typed import typed
 from rareindep.study.config.written import as_parsed, as_written
 from rareindep.study.data.entries import Dataset, complete_entry, slug, typed_entry
 from rareindep.study.data.sources import Retries, without_secrets
-from rareindep.study.extensions.options import OPTIONS, CheckOptions
+from rareindep.study.extensions.options import OPTIONS, CheckOptions, Common
 from rareindep.study.simulation.grid import Simulations, Timing
 
 
@@ -40,6 +40,11 @@ class Settings(NamedTuple):
     def source_of(self, name: str) -> str:
         """The data set that provides this one's file."""
         return self.datasets[name].like or name
+
+    @property
+    def of_checks(self) -> Common:
+        simulations = self.simulations
+        return Common(simulations.designs, simulations.alpha, simulations.precision, self.seed)
 
     @property
     def wanted(self) -> list[str]:

@@ -8,7 +8,8 @@ from definitions import energy, pair_matrix
 
 import rareindep as ri
 from rareindep.pairwise.metrics import Angle, Distance
-from rareindep.pairwise.pool import make_pool, shared_pools
+from rareindep.pairwise.pool import make_pool
+from rareindep.pairwise.shared import SharedRows
 from rareindep.pairwise.workers import Workers
 from rareindep.statistics.energy import EnergyPool
 
@@ -73,13 +74,25 @@ def test_parts_add_up_and_threads_change_nothing(p, rng):
 
 
 @pytest.mark.parametrize(("dtype", "z_error"), [(np.float64, 1e-10), (np.float32, 1e-3)])
-@pytest.mark.parametrize("p", [1, 10, 11, 50])
+@pytest.mark.parametrize("p", [2, 10, 11, 50])
 def test_one_product_serves_both_metrics(p, dtype, z_error, rng):
     x, cases = rng.normal(size=(3000, p)) + 0.4, [np.arange(100)]
-    shared = shared_pools(x, list(METRICS.values()), Workers(), dtype)
+    shared = SharedRows(x, list(METRICS.values()), dtype).pools(np.arange(3000))
     for pool, name in zip(shared, METRICS, strict=True):
         exact = ri.rit(x, np.arange(3000) < 100, name, method="normal")
         assert EnergyPool(pool).evaluate(cases).z == pytest.approx(exact.z, abs=z_error)
+
+
+@pytest.mark.parametrize("name", ["dcov", "ipcov", ri.IPCov("median")])
+@pytest.mark.parametrize(("p", "far"), [(3, 1), (3, 1e9), (20, 1)])
+def test_each_of_several_classes_gets_its_own_test(name, p, far, rng):
+    y = rng.permutation(np.repeat([0, 1, 2], [500, 30, 20]))
+    x = rng.poisson(1, (550, p)) * np.where(y == 2, far, 1.0)[:, None]
+    for row in ri.rit(x, y, name, method="normal").classes:
+        kept = (y == 0) | (y == row.label)
+        alone = ri.rit(x[kept], y[kept] > 0, name, method="normal")
+        expected = pytest.approx((alone.statistic, alone.log_pvalue), rel=1e-9)
+        assert (row.statistic, row.log_pvalue) == expected
 
 
 @pytest.mark.parametrize("name", METRICS)

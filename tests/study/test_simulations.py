@@ -25,13 +25,26 @@ def test_results_do_not_depend_on_the_chunks(tmp_path):
     ]
 
 
-def test_shared_passes_give_the_librarys_tests():
-    for _, bench, cases in replicate._samples(SMALL, 5, 400, 0):
-        y = np.isin(np.arange(400), cases)
-        for name, (value, pvalue) in zip(SMALL.statistics, bench.test(cases), strict=True):
-            exact = ri.rit(bench.x, y, name, method="normal")
+@pytest.mark.parametrize("batch", ["first_order-rescaled", "second_order-rescaled"])
+def test_shared_passes_give_the_librarys_tests(batch):
+    study = SIMULATIONS.batch(batch)._replace(sizes=SMALL.sizes, n1s=[100, 380])
+    for cell, bench, cases, rows in replicate._samples(study, 5, 400, 0):
+        used = np.arange(400) if rows is None else rows
+        x, y = bench.x[used], np.isin(used, cases)
+        assert (len(set(used)), y.sum()) == (len(used), cell["n1"])
+        expected = np.fmin(cell["n1s"], 400 - cell["n1"])
+        assert (~y).sum() == pytest.approx(expected, abs=0 if np.isnan(cell["n1s"]) else 30)
+        for name, (value, pvalue) in zip(study.statistics, bench.test(cases, rows), strict=True):
+            exact = ri.rit(x, y, name, method="normal")
             assert value == pytest.approx(exact.statistic, abs=1e-5)
             assert pvalue == pytest.approx(exact.pvalue, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", range(1, 7))
+def test_the_last_controls(count):
+    cases = np.array([0, 4, 5, 9])
+    controls = np.setdiff1d(np.arange(10), cases)[-count:]
+    assert replicate._with_last_controls(cases, count, 10).tolist() == sorted([*cases, *controls])
 
 
 def test_designs(rng):

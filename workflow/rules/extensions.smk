@@ -13,9 +13,7 @@ rule extension:
     params:
         code=code("extension"),
         options=lambda wildcards: SETTINGS.extensions[wildcards.check]._replace(statistics=[]),
-        designs=SIMULATIONS.designs,
-        alpha=SIMULATIONS.alpha,
-        seed=SETTINGS.seed,
+        common=constant(SETTINGS.of_checks),
     script:
         "../scripts/extension.py"
 

@@ -3,12 +3,4 @@ from rareindep.study.jobs import job
 
 with job(snakemake.log[0]):
     which, params = snakemake.wildcards, snakemake.params
-    run_check(
-        which.check,
-        which.statistic,
-        params.options,
-        params.designs,
-        params.alpha,
-        params.seed,
-        snakemake.output[0],
-    )
+    run_check(which.check, which.statistic, params.options, params.common, snakemake.output[0])

@@ -2,6 +2,17 @@
 
 from typing import NamedTuple
 
+from rareindep.study.simulation.designs import Design
+
+
+class Common(NamedTuple):
+    """What the checks take from the seed and the simulations' settings."""
+
+    designs: dict[str, Design]
+    alpha: float
+    precision: str
+    seed: int
+
 
 class Size(NamedTuple):
     statistics: list[str]

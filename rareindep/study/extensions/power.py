@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rareindep.independence.functions import rit
 from rareindep.planning.effect import Effect
 from rareindep.planning.functions import local_power, power
 from rareindep.study.extensions.options import LocalPower, Power
@@ -24,14 +23,11 @@ def over_s(setting: Setting[Power]) -> Rows:
     for rng in setting.streams(options.replications):
         noise = design.noise(n, rng)
         for n1 in options.n1:
-            cases, bench = (
-                np.arange(n1),
-                Bench(design.shift_controls(noise, n1), [setting.statistic], rng),
-            )
-            pvalues[n1, None].append(bench.test(cases)[0][1])
-            for s in options.s:
-                drawn, (own,) = bench.subsample([cases], s, rng)
-                pvalues[n1, s].append(drawn.test(own)[0][1])
+            bench = Bench(design.shift_controls(noise, n1), [setting.statistic], rng)
+            for s in (None, *options.s):
+                cases = np.arange(n1)
+                ((_, pvalue),) = bench.test(cases, bench.draw([cases], s, rng))
+                pvalues[n1, s].append(pvalue)
     for (n1, ratio), rejections in pvalues.items():
         predicted = power(effect, n1, s=ratio, n_controls=n - n1, alpha=setting.alpha)
         yield {"n1": n1, "s": ratio, "predicted": predicted} | setting.rate(rejections)
@@ -47,12 +43,11 @@ def local(setting: Setting[LocalPower]) -> Rows:
         pvalues = []
         for rng in setting.streams(options.replications, n1, delta0):
             x = design.noise(n1 + round(s * n1), rng)
-            x[np.flatnonzero(rng.random(n1) < delta0 / math.sqrt(n1)), : design.active] -= (
-                design.shift
-            )
-            pvalues.append(
-                rit(x, np.arange(len(x)) < n1, setting.statistic, method=method, threads=1).pvalue
-            )
+            is_shifted = rng.random(n1) < delta0 / math.sqrt(n1)
+            x[np.flatnonzero(is_shifted), : design.active] -= design.shift
+            bench = Bench(x, [setting.statistic], rng, setting.precision, method)
+            ((_, pvalue),) = bench.test(np.arange(n1))
+            pvalues.append(pvalue)
         predicted = local_power(effect, delta0, s=s, alpha=setting.alpha)
         yield {"n1": n1, "delta0": delta0, "predicted": predicted} | setting.rate(pvalues)
 

@@ -23,6 +23,7 @@ class Setting(Generic[Options]):
     options: Options
     design: Design
     alpha: float
+    precision: str
     seed: int
 
     def stream(self, *key: str | int | float | None) -> np.random.Generator:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rareindep.pairwise.arrays import Indices
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Context, Projections, Statistic
 from rareindep.study.extensions.options import Variance
@@ -22,8 +21,10 @@ def check(setting: Setting[Variance]) -> Rows:
         classes = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         values = []
         for rng in setting.streams(options.replications, *sizes):
-            bench = Bench(rng.standard_normal((options.n, p)), [setting.statistic], rng)
-            values.append([_value(bench, classes, s, rng) for s in ratios])
+            x = rng.standard_normal((options.n, p))
+            bench = Bench(x, [setting.statistic], rng, setting.precision)
+            drawn = (bench.draw(classes, s, rng) for s in ratios)
+            values.append([bench.evaluate(classes, rows)[0].value for rows in drawn])
         squares = (values - np.mean(values, axis=0)) ** 2
         for s, own in zip(ratios, squares.T, strict=True):
             yield {
@@ -33,14 +34,6 @@ def check(setting: Setting[Variance]) -> Rows:
                 "simulated": own.sum() / (len(own) - 1),
                 "se": own.std() / math.sqrt(len(own)),
             }
-
-
-def _value(
-    bench: Bench, classes: Sequence[Indices], s: float | None, rng: np.random.Generator
-) -> float:
-    if s:
-        bench, classes = bench.subsample(classes, s, rng)
-    return bench.evaluate(classes)[0].value
 
 
 def _predicted(statistic: Statistic, xi: Projections, sizes: Sequence[int], n0: float) -> float:

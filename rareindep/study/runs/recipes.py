@@ -108,9 +108,8 @@ class _Cook:
         return made
 
     def extension(self, check: str) -> Recipes:
-        options, own = self._settings.extensions[check], self._settings.simulations
-        shared = options._replace(statistics=[]), own.designs, own.alpha, self._settings.seed
-        runs = self._made("extension", *shared)
+        options = self._settings.extensions[check]
+        runs = self._made("extension", options._replace(statistics=[]), self._settings.of_checks)
         summary = self._made("extension_summary", runs, options.statistics)
         made = {f"extensions/{check}": runs, f"summary/extensions/{check}.tsv": summary}
         return made | self._figure(f"extensions/{check}", "extension_figure", summary)

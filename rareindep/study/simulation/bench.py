@@ -1,6 +1,5 @@
-"""Several statistics on one sample, for any number of labellings."""
+"""Several statistics on one sample, for any number of labellings and subsets of its rows."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,17 +8,15 @@ from rareindep.data.classes import Classes
 from rareindep.data.subsampling import Subsampling
 from rareindep.independence.procedure import Procedure
 from rareindep.pairwise.arrays import Floats, Indices
-from rareindep.pairwise.pool import Pool, shared_pools
+from rareindep.pairwise.metrics import Angle, Distance
+from rareindep.pairwise.shared import SharedRows
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Context, Evaluation, Pooled
 from rareindep.statistics.energy import EnergyPool, EnergyStatistic
 
 
 class Bench:
-    """The library's own pools and normal calibration, without its per-call input checks.
-
-    `tail` is a bench on the last rows of x, whose sums over pairs this one builds on.
-    """
+    """The library's own pools and calibration, without its checks on a user's input."""
 
     def __init__(
         self,
@@ -27,47 +24,55 @@ class Bench:
         names: Sequence[str],
         rng: np.random.Generator,
         precision: str = "float64",
-        tail: "Bench | None" = None,
+        method: str = "normal",
     ) -> None:
-        self.x, self._names, self._precision, self._tail = x, names, precision, tail
-        self._context = Context(rng=rng)
-        self.procedures = [Procedure(resolve(n), self._context, method="normal") for n in names]
+        self.x, self._context, self._of_all = x, Context(rng=rng), list[Pooled]()
+        self._statistics = list(map(resolve, names))
+        self._procedures = [Procedure(s, self._context, method=method) for s in self._statistics]
+        metrics = [s.metric(x) for s in self._statistics if isinstance(s, EnergyStatistic)]
+        can_share = x.shape[1] > 1 and all(type(m) in (Distance, Angle) for m in metrics)
+        self._shared = None
+        if can_share and len(metrics) == len(names):
+            self._shared = SharedRows(x, metrics, np.dtype(precision).type)
 
-    @functools.cached_property
-    def pools(self) -> Sequence[Pooled]:
-        if self._pairs:
-            return [EnergyPool(pairs) for pairs in self._pairs]
-        return [procedure.statistic.pool(self.x, self._context) for procedure in self.procedures]
+    def sum_tails(self, lengths: Sequence[int], moved: "Bench") -> None:
+        """See `SharedRows.sum_tails`. It saves time, and changes no result beyond rounding."""
+        if self._shared:
+            self._shared.sum_tails(lengths, moved._shared)
 
-    @functools.cached_property
-    def _pairs(self) -> list[Pool]:
-        statistics = [procedure.statistic for procedure in self.procedures]
-        metrics = [s.metric(self.x) for s in statistics if isinstance(s, EnergyStatistic)]
-        if len(metrics) < len(statistics):
-            return []
-        dtype, tails = np.dtype(self._precision).type, self._tail._pairs if self._tail else ()
-        return shared_pools(self.x, metrics, self._context.workers, dtype, tails)
-
-    def evaluate(self, classes: Sequence[Indices]) -> list[Evaluation]:
-        return [pool.evaluate(classes) for pool in self.pools]
-
-    def subsample(
-        self, classes: Sequence[Indices], s: float, rng: np.random.Generator
-    ) -> tuple["Bench", Sequence[Indices]]:
-        """BIT's rows, and the classes among them."""
-        whole = Classes(0, tuple(range(1, len(classes) + 1)), tuple(classes), len(self.x))
-        rows = Subsampling(s).rows(whole, max(p.statistic.m0 for p in self.procedures), rng)
+    def evaluate(self, classes: Sequence[Indices], rows: Indices | None = None) -> list[Evaluation]:
+        """Among these sorted `rows` (None: all), which hold the classes."""
         if rows is None:
-            return self, classes
-        return Bench(self.x[rows], self._names, rng, self._precision), whole.among(rows).rows
+            self._of_all = self._of_all or self._pools(None)
+            return [pool.evaluate(classes) for pool in self._of_all]
+        among = [np.searchsorted(rows, cases) for cases in classes]
+        return [pool.evaluate(among) for pool in self._pools(rows)]
 
-    def test(self, cases: Indices, classical: bool = False) -> list[tuple[float, float]]:
+    def draw(
+        self, classes: Sequence[Indices], s: float | None, rng: np.random.Generator
+    ) -> Indices | None:
+        """BIT's rows, or None for all of them."""
+        if s is None:
+            return None
+        whole = Classes(0, tuple(range(1, len(classes) + 1)), tuple(classes), len(self.x))
+        return Subsampling(s).rows(whole, max(each.m0 for each in self._statistics), rng)
+
+    def test(
+        self, cases: Indices, rows: Indices | None = None, classical: bool = False
+    ) -> list[tuple[float, float]]:
         """Each statistic's value and p-value."""
-        outcomes = []
-        for procedure, evaluation in zip(self.procedures, self.evaluate([cases]), strict=True):
+        outcomes, evaluations = [], self.evaluate([cases], rows)
+        for procedure, evaluation in zip(self._procedures, evaluations, strict=True):
             if classical:
                 value, pvalue = procedure.classical_pvalue(evaluation)
             else:
                 value, pvalue = evaluation.value, procedure.pvalue(evaluation)
             outcomes.append((value, pvalue.value))
         return outcomes
+
+    def _pools(self, rows: Indices | None) -> list[Pooled]:
+        if self._shared:
+            rows = np.arange(len(self.x)) if rows is None else rows
+            return list(map(EnergyPool, self._shared.pools(rows)))
+        x = self.x if rows is None else self.x[rows]
+        return [statistic.pool(x, self._context) for statistic in self._statistics]

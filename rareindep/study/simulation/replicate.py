@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rareindep.data.subsampling import Subsampling
 from rareindep.pairwise.arrays import Indices
 from rareindep.study.frames import write_frame
 from rareindep.study.simulation.bench import Bench
@@ -27,40 +28,69 @@ def run_chunk(settings: Study | Introduction, seed: int, chunk: str, output: str
     write_frame(pd.DataFrame(rows), output)
 
 
+class Case(NamedTuple):
+    """One cell's test, on these `rows` of the bench (None: all)."""
+
+    cell: Row
+    bench: Bench
+    cases: Indices
+    rows: Indices | None
+
+
 def _study(settings: Study, seed: int, replication: int) -> Iterator[Row]:
-    study, features = settings.name, settings.design.features
     for n in dict.fromkeys(n for n, _ in settings.sizes):
-        for cell, bench, cases in _samples(settings, seed, n, replication):
-            for n1s in (None, *settings.n1s):
-                used, own = bench, cases
-                if n1s:
-                    rng = stream(seed, study, features, *cell.values(), replication, n1s)
-                    used, (own,) = bench.subsample([cases], n1s / len(cases), rng)
-                outcomes = used.test(own, classical=study == "classical")
-                named = {"study": study, **cell, "n1s": n1s or np.nan}
-                yield from _rows(named, replication, settings.statistics, outcomes)
+        for cell, bench, cases, rows in _samples(settings, seed, n, replication):
+            outcomes = bench.test(cases, rows, classical=settings.name == "classical")
+            named = {"study": settings.name, **cell}
+            yield from _rows(named, replication, settings.statistics, outcomes)
 
 
-def _samples(
-    settings: Study, seed: int, n: int, replication: int
-) -> Iterator[tuple[Row, Bench, Indices]]:
-    """Cells with the same n share their noise, so two passes over the pairs serve them all."""
-    design, names = settings.design, settings.statistics
-    key, precision = (settings.name, design.features), settings.precision
-    sizes = [n1 for own, n1 in settings.sizes if own == n]
-    rng = stream(seed, *key, n, replication)
-    noise = Bench(design.noise(n, rng), names, rng, precision)
-    always_controls = Bench(design.shift_controls(noise.x[max(sizes) :], 0), names, rng, precision)
+def _samples(settings: Study, seed: int, n: int, replication: int) -> Iterator[Case]:
+    """Cells with the same n share their noise, so one pass over the pairs serves them all.
+
+    BIT's number of controls is drawn as the library draws it. The controls are independent and
+    alike, so the last so many are as good as any, and their pairs are then shared too.
+    """
+    design, key = settings.design, (settings.name, settings.design.features)
+    sizes = [n1 for rows, n1 in settings.sizes if rows == n]
+    rng, most = stream(seed, *key, n, replication), max(sizes)
+    x = design.noise(n, rng)
+    noise = Bench(x, settings.statistics, rng, settings.precision)
+    # Example 1: as many plain rows as there are ever cases, and then all rows, shifted.
+    both = design.shift_controls(np.vstack([x[:most], x]), most)
+    shifted = Bench(both, settings.statistics, rng, settings.precision)
+    drawn = {
+        (n1, n1s): _count_controls(n - n1, n1, n1s, stream(seed, *key, n, n1, n1s, replication))
+        for n1, n1s in itertools.product(sizes, settings.n1s)
+    }
+    noise.sum_tails([*drawn.values(), *(n - n1 for n1 in sizes), n], shifted)
     for n1, example, hypothesis in itertools.product(sizes, (1, 2), ("size", "power")):
         cell: Row = {"example": example, "hypothesis": hypothesis, "n": n, "n1": n1}
-        rng = stream(seed, *key, *cell.values(), replication)
+        rng, bench, rows = stream(seed, *key, *cell.values(), replication), noise, None
         if hypothesis == "size":
-            yield cell, noise, random_cases(n, n1, rng)
+            cases = random_cases(n, n1, rng)
         elif example == 2:
-            yield cell, noise, design.logistic_cases(noise.x, n1, rng)
+            cases = design.logistic_cases(x, n1, rng)
         else:
-            x = design.shift_controls(noise.x, n1)
-            yield cell, Bench(x, names, rng, precision, always_controls), np.arange(n1)
+            bench, cases = shifted, np.arange(n1)
+            rows = _with_last_controls(cases, n - n1, len(both))
+        yield Case(cell | {"n1s": np.nan}, bench, cases, rows)
+        for n1s in settings.n1s:
+            rows = _with_last_controls(cases, drawn[n1, n1s], len(bench.x))
+            yield Case(cell | {"n1s": n1s}, bench, cases, rows)
+
+
+def _count_controls(n0: int, n1: int, n1s: int, rng: np.random.Generator) -> int:
+    ranks = Subsampling(n1s / n1).draw(n0, n1, 2, rng)
+    return n0 if ranks is None else len(ranks)
+
+
+def _with_last_controls(cases: Indices, count: int, n: int) -> Indices:
+    """The sorted cases, and the last `count` of the other rows among n."""
+    # Were the rows from each case on all taken, they would hold so many controls.
+    controls_after = n - cases - np.arange(len(cases), 0, -1)
+    before = cases[controls_after >= count]
+    return np.concatenate([before, np.arange(n - count - (len(cases) - len(before)), n)])
 
 
 def _introduction(settings: Introduction, seed: int, replication: int) -> Iterator[Row]:

@@ -21,12 +21,14 @@ def measure(timing: Timing, orders: dict[str, Timed], seed: int, output: str) ->
         y = np.arange(len(x)) < n1
         runs = [(n, None) for n in sizes] + [(max(sizes), s) for s in timing.s]
         for name in timed.statistics:
+            rit(
+                timed.design.noise(99, stream(seed)), np.arange(99) < 9, name, method="normal"
+            )  # loads the kernels
             for n, s in runs:
                 test = rit if s is None else functools.partial(bit, s=s)
                 call = functools.partial(
                     test, x[:n], y[:n], name, method="normal", rng=seed, threads=1
                 )
-                # The extra call compiles.
-                seconds = min(timeit.repeat(call, number=1, repeat=timing.repeats + 1))
+                seconds = min(timeit.repeat(call, number=1, repeat=timing.repeats))
                 rows.append((name, x.shape[1], n, n1, s, seconds))
     write_frame(pd.DataFrame(rows, columns=["statistic", "p", "n", "n1", "s", "seconds"]), output)
