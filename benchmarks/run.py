@@ -6,11 +6,11 @@ import os
 import sys
 from pathlib import Path
 
-import targets
+import costs
 from measure import Contest, Outcome
 from page import DOCS, replace_section, table
 
-_SHAPES = [(1_000, 50, 100), targets.MEDIUM, (100_000, 50, 100), (10_000, 500, 100)]
+_SHAPES = [(1_000, 50, 100), costs.MEDIUM, (100_000, 50, 100), (10_000, 500, 100)]
 # Each contender, and which of our results its value must equal.
 _CONTENDERS = {
     "rareindep": ("dcov", "dcov"),
@@ -94,10 +94,10 @@ def main() -> None:
     if "peers" in arguments.only:
         peers(contest)
     measured = {
-        "engine": targets.engine(contest),
-        "commands": targets.commands(arguments.credit),
-        "sparse": targets.sparse_matrix(),
-        "workflow": targets.real_data(arguments.credit),
+        "engine": costs.engine(contest),
+        "commands": costs.commands(arguments.credit),
+        "sparse": costs.sparse_matrix(),
+        "workflow": costs.real_data(arguments.credit),
     }
     for section, own in measured.items():
         if section in arguments.only:
