@@ -12,6 +12,7 @@ import far_tails
 import numpy as np
 import pandas as pd
 import plans
+import tables
 from page import replace_section, table
 
 from rareindep.independence.procedure import Procedure, make_context
@@ -73,6 +74,11 @@ def near_tails(credit: Path) -> None:
         own = SETTINGS.simulations.orders[order]
         x = own.design.noise(own.rescaled.n, stream(SETTINGS.seed, order))
         records += ratios("the paper's design (synthetic)", x, statistics)
+    counts = tables.cell_counts(p=200)[0].tocsc()
+    for k in np.argsort(np.diff(counts.indptr))[[20, 100, 180]]:
+        records += ratios(
+            "sparse counts (synthetic)", counts[:, [k]].toarray().astype(float), FIRST
+        )
     rows = []
     for (statistic, level), own in pd.DataFrame(records).groupby(
         ["statistic", "level"], sort=False

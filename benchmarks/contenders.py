@@ -112,19 +112,6 @@ def matrix_product(x: np.ndarray, y: np.ndarray) -> Measurement:
     return {"seconds": run["seconds"] * len(x) ** 2 / 2 / out.size}
 
 
-def scan(x: np.ndarray, y: np.ndarray) -> Measurement:
-    return fastest(lambda: x.sum() + len(np.flatnonzero(y)))
-
-
-def screen(x: np.ndarray, y: np.ndarray, tied: bool) -> Measurement:
-    """The value is the number of Bonferroni discoveries, on null data."""
-    import rareindep as ri
-
-    x = np.floor(np.exp(x - 1)) if tied else np.exp(x)
-    table = functools.partial(ri.screen, adjust="bonferroni", rng=0)
-    return fastest(lambda: (table(x, y).adjusted_pvalue <= 0.05).sum(), lambda: table(x[:, :50], y))
-
-
 CONTENDERS: dict[str, Callable[[np.ndarray, np.ndarray], Measurement]] = {
     "dcov": functools.partial(ours, statistic="dcov", rng=0),
     "dcov, 1 thread": functools.partial(ours, statistic="dcov", rng=0, threads=1),
@@ -132,10 +119,7 @@ CONTENDERS: dict[str, Callable[[np.ndarray, np.ndarray], Measurement]] = {
     "dcov, classical": functools.partial(ours, statistic="dcov", test="classical"),
     "ipcov": functools.partial(ours, statistic="ipcov", rng=0),
     "kendall": functools.partial(ours, statistic="kendall", rng=0),
-    "screen": functools.partial(screen, tied=False),
-    "screen, counts": functools.partial(screen, tied=True),
-    "sort": lambda x, y: fastest(lambda: np.sort(x[:, 0])[0]),
-    **{own.__name__: own for own in (hyppo, dcor, energy, cdist, matrix_product, scan)},
+    **{own.__name__: own for own in (hyppo, dcor, energy, cdist, matrix_product)},
 }
 
 
@@ -147,7 +131,6 @@ def peak_mb() -> float:
 if __name__ == "__main__":
     name, (n, p, n1) = sys.argv[1], map(int, sys.argv[2:])
     data = np.random.default_rng(0).standard_normal((n, p))
-    if not name.startswith("screen"):
-        data[:n1, 0] += 3 / n1**0.5  # a small p-value, which costs more to find than a large one
+    data[:n1, 0] += 3 / n1**0.5  # a small p-value, which costs more to find than a large one
     result = CONTENDERS[name](data, np.arange(n) < n1)
     print(json.dumps({"peak_mb": peak_mb()} | result))

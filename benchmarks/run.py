@@ -1,9 +1,11 @@
-"""Measure rareindep beside its peers and against its targets, and rewrite docs/performance.md."""
+"""Measure rareindep beside its peers, and rewrite docs/performance.md."""
 
 import argparse
 import math
 import os
 import sys
+import textwrap
+import timeit
 from pathlib import Path
 
 import costs
@@ -75,37 +77,46 @@ def machine() -> None:
     processor = (
         Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip(" \t:")
     )
+    square = np.random.default_rng(0).random((2000, 2000))
+    product = min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
     text = (
         f"{os.cpu_count()} cores of {processor}; Python {sys.version.split()[0]}, NumPy "
         f"{np.__version__}, Numba {numba.__version__}; {blas['internal_api']} {blas['version']} "
-        f"with the {blas.get('architecture', 'default')} kernel."
+        f"with the {blas.get('architecture', 'default')} kernel. A float64 product of two "
+        f"2,000-square matrices takes {product:.2f} s."
     )
-    replace_section("performance.md", "machine", text)
+    replace_section("performance.md", "machine", textwrap.fill(text, 100))
 
 
 def main() -> None:
-    sections = ["peers", "engine", "commands", "sparse", "workflow"]
+    sections = ["peers", "tests", "commands", "workflow", "paper", "screens"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    parser.add_argument("--peers", default=sys.executable, help="a Python with dcor and hyppo")
+    parser.add_argument(
+        "--peers", default=sys.executable, help="a Python with dcor and hyppo, if not this one"
+    )
     parser.add_argument("--credit", type=lambda p: Path(p).resolve(), help="the real credit file")
     arguments = parser.parse_args()
     contest = Contest(arguments.peers)
     if "peers" in arguments.only:
         peers(contest)
     measured = {
-        "engine": costs.engine(contest),
+        "tests": costs.single_tests(contest),
         "commands": costs.commands(arguments.credit),
-        "sparse": costs.sparse_matrix(),
-        "workflow": costs.real_data(arguments.credit),
+        "workflow": costs.workflow(),
+        "paper": costs.paper(arguments.credit),
     }
-    for section, own in measured.items():
+    for section, rows in measured.items():
         if section in arguments.only:
-            rows = [target.row() for target in own]
-            replace_section(
-                "performance.md", section, table(["", "Measured", "Target", "Met"], rows)
-            )
-    machine()  # last: a child's peak memory starts from that of this process
+            replace_section("performance.md", section, table(["", "Time, peak memory"], rows))
+    # Last, as a child's peak memory starts from that of this process.
+    if "screens" in arguments.only:
+        import screens
+
+        header = ["Synthetic table", "Peer", "Its time", "Our default", '`method="normal"`']
+        replace_section("performance.md", "screens", table(header, screens.beside_peers()))
+        replace_section("performance.md", "growth", table(["", "Time", "Memory"], screens.growth()))
+    machine()
 
 
 if __name__ == "__main__":

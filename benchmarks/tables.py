@@ -1,9 +1,7 @@
-"""Screens beside SciPy's `mannwhitneyu` and illico, on synthetic tables."""
+"""Synthetic tables like those that users screen."""
 
 import numpy as np
 from scipy import sparse
-
-THREADS = 2
 
 
 def rare_bits(n: int = 4000, p: int = 1600) -> tuple[np.ndarray, np.ndarray]:
