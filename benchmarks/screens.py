@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import tables
-from scipy import stats
+from scipy import sparse, stats
 
 import rareindep as ri
 
@@ -44,8 +44,10 @@ def beside_peers() -> Iterator[list[str]]:
 def growth() -> Iterator[list[str]]:
     """Each row: the shape, and the default screen's time and memory, also over the first row's."""
     first = None
-    for n, p in ((30_000, 2_000), (300_000, 2_000), (30_000, 20_000)):
-        x, y = tables.cell_counts(n, p)
+    # Copies side by side: in a wider table of its own, each column would have more distinct values.
+    for n, copies in ((30_000, 1), (300_000, 1), (30_000, 10)):
+        x, y = tables.cell_counts(n)
+        x = sparse.hstack([x] * copies, "csr")
         call = functools.partial(screen, x, y, each="control", interval=False)
         time = seconds(call, repeats=2)
         tracemalloc.start()
@@ -54,7 +56,7 @@ def growth() -> Iterator[list[str]]:
         tracemalloc.stop()
         first = first or (time, mb)
         yield [
-            f"{n:,} by {p:,}",
+            f"{n:,} by {x.shape[1]:,}",
             f"{time:.2f} s ({time / first[0]:.1f} times)",
             f"{mb:,.0f} MB ({mb / first[1]:.1f} times)",
         ]
