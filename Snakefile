@@ -2,7 +2,10 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
+from rareindep.platforms import check_workflow_runs_here
+
 min_version("9.27")
+check_workflow_runs_here()
 
 # The settings are this folder's config.yaml under the user's own, checked against the schema.
 ROOT = Path(str(workflow.current_basedir)).resolve()

@@ -71,8 +71,8 @@ def near_tails(credit: Path) -> None:
         records += ratios(name, x, FIRST if x.shape[1] == 1 else SECOND)
         added += [added_seconds(x, y, statistic) for statistic in SECOND if x.shape[1] > 1]
     for order, statistics in (("first_order", FIRST), ("second_order", SECOND)):
-        own = SETTINGS.simulations.orders[order]
-        x = own.design.noise(own.rescaled.n, stream(SETTINGS.seed, order))
+        part = SETTINGS.simulations.orders[order]
+        x = part.design.noise(part.rescaled.n, stream(SETTINGS.seed, order))
         records += ratios("the paper's design (synthetic)", x, statistics)
     counts = tables.cell_counts(p=200)[0].tocsc()
     for k in np.argsort(np.diff(counts.indptr))[[20, 100, 180]]:
@@ -80,10 +80,10 @@ def near_tails(credit: Path) -> None:
             "sparse counts (synthetic)", counts[:, [k]].toarray().astype(float), FIRST
         )
     rows = []
-    for (statistic, level), own in pd.DataFrame(records).groupby(
+    for (statistic, level), part in pd.DataFrame(records).groupby(
         ["statistic", "level"], sort=False
     ):
-        auto, normal = own[own.method == "auto"], own[own.method == "normal"]
+        auto, normal = part[part.method == "auto"], part[part.method == "normal"]
         worst = auto.loc[np.log(auto.ratio).abs().idxmax()]
         spread = f"{auto.ratio.min():.2f} to {auto.ratio.max():.2f}"
         rows.append(
@@ -112,12 +112,12 @@ def far(credit: Path, cache: Path) -> None:
     raw = ((name, x) for name, x, _ in credit_data(credit) if name.endswith("raw"))
     records = pd.DataFrame([*far_tails.on_real_data(raw, cache), *far_tails.on_counted_laws()])
     rows = []
-    for (data, statistic, level), own in records.groupby(
+    for (data, statistic, level), cells in records.groupby(
         ["data", "statistic", "level"], sort=False
     ):
-        worst = own.loc[np.log(own.ratio).abs().idxmax()]
-        spread = f"{own.ratio.min():.2f} to {own.ratio.max():.2f}"
-        rows.append([data, statistic, f"{level:.0e}", str(len(own)), spread, worst["where"]])
+        worst = cells.loc[np.log(cells.ratio).abs().idxmax()]
+        spread = f"{cells.ratio.min():.2f} to {cells.ratio.max():.2f}"
+        rows.append([data, statistic, f"{level:.0e}", str(len(cells)), spread, worst["where"]])
     header = ["Data", "Statistic", "True p", "Cells", "`auto` / true", "Worst cell"]
     errors = np.log(records.ratio[records.data == "jittered"]).abs() / records.se.astype(float)
     text = (

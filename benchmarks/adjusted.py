@@ -47,9 +47,9 @@ def designs(credit: Path) -> dict[str, Design]:
     by_cell = pd.Series(linear).groupby(cells).transform("mean").to_numpy()
 
     def labelled(rng: np.random.Generator, n1: int, log_odds: np.ndarray) -> tuple[np.ndarray, ...]:
-        own = log_odds[rows := rng.choice(len(x), _ROWS, replace=False)]
-        intercept = optimize.brentq(lambda a: special.expit(a + own).sum() - n1, -30, 5, xtol=0.01)
-        return rows, rng.random(_ROWS) < special.expit(intercept + own)
+        odds = log_odds[rows := rng.choice(len(x), _ROWS, replace=False)]
+        intercept = optimize.brentq(lambda a: special.expit(a + odds).sum() - n1, -30, 5, xtol=0.01)
+        return rows, rng.random(_ROWS) < special.expit(intercept + odds)
 
     def strata(rng: np.random.Generator, n1: int) -> Study:
         rows, y = labelled(rng, n1, by_cell)
@@ -118,12 +118,14 @@ def size_cells() -> Iterator[tuple[str, str, int, float | None]]:
 
 def sizes(credit: Path) -> str:
     by_name, rows = designs(credit), []
-    for name, statistic, n1, s in sorted(size_cells(), key=lambda own: list(by_name).index(own[0])):
+    for name, statistic, n1, s in sorted(
+        size_cells(), key=lambda cell: list(by_name).index(cell[0])
+    ):
         is_long = resolve(statistic).order == 1 and name != "Wrong model"
         found = pvalues(by_name[name], statistic, n1, s, _FIRST_ORDER_RUNS if is_long else _RUNS)
         adjusted, plain = found[~np.isnan(found[:, 0]), 0], found[:_RUNS, 1]
         far = f"{np.mean(adjusted <= 0.001):.4f}" if len(found) > _RUNS else ""
-        rates = [f"{np.mean(own <= 0.05):.3f}" for own in (plain, adjusted)]
+        rates = [f"{np.mean(found <= 0.05):.3f}" for found in (plain, adjusted)]
         test = f"{statistic}, BIT with s = {s}" if s else statistic
         rows.append([name, test, str(n1), *rates, far, str(len(found) - len(adjusted))])
         print(*rows[-1], sep="\t", file=sys.stderr)
@@ -139,7 +141,10 @@ def matched_power() -> str:
         x = rng.normal(size=(200, 2)) + 2 * rng.normal(size=(40, 2))[sets] + 0.7 * y[:, None]
         options = {"method": "permutation", "n_resamples": 999, "rng": rng, "threads": 1}
         rejected.append(
-            [ri.rit(x, y, strata=own, **options).pvalue <= 0.05 for own in (sets, None)]
+            [
+                ri.rit(x, y, strata=given_sets, **options).pvalue <= 0.05
+                for given_sets in (sets, None)
+            ]
         )
     within, pooled = np.mean(rejected, axis=0)
     return (
@@ -151,11 +156,11 @@ def matched_power() -> str:
 
 
 def costs(credit: Path) -> str:
-    data = {name: own for name, *own in credit_data(credit)}
+    data = {name: data_pair for name, *data_pair in credit_data(credit)}
     age, rows = data["age, trimmed"][0][:, 0], []
 
     def cost(x: np.ndarray, y: np.ndarray, **given: np.ndarray) -> str:
-        ri.rit(x[:2000], y[:2000], rng=0, **{key: own[:2000] for key, own in given.items()})
+        ri.rit(x[:2000], y[:2000], rng=0, **{key: column[:2000] for key, column in given.items()})
         seconds = []
         while sum(seconds) < 2:
             start = time.perf_counter()
@@ -170,7 +175,7 @@ def costs(credit: Path) -> str:
     for name, group in SETTINGS.datasets["credit"].groups.items():
         x, y = data[f"{name}, trimmed"]
         rows.append([group.title, cost(x, y), cost(x, y, strata=age), cost(x, y, covariates=age)])
-    x, y = (own[: len(age) // 2] for own in data["repayment_ability, trimmed"])
+    x, y = (array[: len(age) // 2] for array in data["repayment_ability, trimmed"])
     half = age[: len(x)]
     rows.insert(
         1,

@@ -119,7 +119,7 @@ CONTENDERS: dict[str, Callable[[np.ndarray, np.ndarray], Measurement]] = {
     "dcov, classical": functools.partial(ours, statistic="dcov", test="classical"),
     "ipcov": functools.partial(ours, statistic="ipcov", rng=0),
     "kendall": functools.partial(ours, statistic="kendall", rng=0),
-    **{own.__name__: own for own in (hyppo, dcor, energy, cdist, matrix_product)},
+    **{peer.__name__: peer for peer in (hyppo, dcor, energy, cdist, matrix_product)},
 }
 
 

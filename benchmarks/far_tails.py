@@ -46,8 +46,8 @@ def on_real_data(data: Iterable[tuple[str, np.ndarray]], cache: Path) -> Iterato
                 count = 1e7 if is_costly else 1e8
                 known = list(truth.by_relabelling(x, pooled, statistic, n1, count, rng))
                 file.write_bytes(pickle.dumps(known))
-            for own in pickle.loads(file.read_bytes()):
-                yield _record("credit", where, statistic, pooled, own)
+            for case in pickle.loads(file.read_bytes()):
+                yield _record("credit", where, statistic, pooled, case)
 
 
 def on_counted_laws() -> Iterator[Record]:
@@ -56,10 +56,10 @@ def on_counted_laws() -> Iterator[Record]:
         statistics, _COUNTS, (10, 30, 100), (0, 1e-7)
     ):
         kinds = _KINDS[:, : 1 if resolve(statistic).single_feature else 2]
-        for x, own in truth.by_counting(kinds, np.array(_COUNTS[law]), statistic, n1, jitter):
+        for x, case in truth.by_counting(kinds, np.array(_COUNTS[law]), statistic, n1, jitter):
             pooled = resolve(statistic).pool(x, make_context(0, None, False)[0])
             data = "jittered" if jitter else "four values"
-            yield _record(data, f"{law}, n1 = {n1}", statistic, pooled, own)
+            yield _record(data, f"{law}, n1 = {n1}", statistic, pooled, case)
 
 
 def timing() -> str:

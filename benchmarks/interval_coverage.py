@@ -43,9 +43,11 @@ def _share(law: Law, name: str, n0_per_case: int, sets: int = 0) -> float:
     truth = (
         0
         if name in ("dcov", "ipcov") and law in _NULLS
-        else np.mean([own.statistic for own in results])
+        else np.mean([result.statistic for result in results])
     )
-    return float(np.mean([own.ci_low <= truth <= own.ci_high for own in results if own.spread]))
+    return float(
+        np.mean([result.ci_low <= truth <= result.ci_high for result in results if result.spread])
+    )
 
 
 _NULLS = [law for title, law in _LAWS.items() if title.endswith("T = 0")]

@@ -30,13 +30,16 @@ def peers(contest: Contest) -> None:
     rows = []
     for title, outcomes in results.items():
         errors = [
-            abs(own.value / contest.run(_CONTENDERS[title][1], *shape).value - 1)
-            for own, shape in zip(outcomes, _SHAPES, strict=True)
-            if not math.isnan(own.value)
+            abs(outcome.value / contest.run(_CONTENDERS[title][1], *shape).value - 1)
+            for outcome, shape in zip(outcomes, _SHAPES, strict=True)
+            if not math.isnan(outcome.value)
         ]
         if max(errors, default=0) > 1e-8:
             raise SystemExit(f"{title} disagrees with rareindep: relative differences {errors}")
-        cells = [own.failure or f"{own.seconds:.3g} s, {own.peak_mb:,.0f} MB" for own in outcomes]
+        cells = [
+            outcome.failure or f"{outcome.seconds:.3g} s, {outcome.peak_mb:,.0f} MB"
+            for outcome in outcomes
+        ]
         rows.append([title, *cells, f"{max(errors):.0e}" if any(errors) else ""])
     header = [
         "",
@@ -54,10 +57,10 @@ def _plot(results: dict[str, list[Outcome]]) -> None:
         (by_n, by_p, memory),
     ):
         sizes = [n for n, _, _ in _SHAPES[:3]]
-        for k, (title, own) in enumerate(results.items()):
-            by_n.loglog(sizes, [run.seconds for run in own[:3]], label=title, **series(k))
-            by_p.loglog([50, 500], [own[1].seconds, own[3].seconds], **series(k))
-            memory.loglog(sizes, [run.peak_mb for run in own[:3]], **series(k))
+        for k, (title, runs) in enumerate(results.items()):
+            by_n.loglog(sizes, [run.seconds for run in runs[:3]], label=title, **series(k))
+            by_p.loglog([50, 500], [runs[1].seconds, runs[3].seconds], **series(k))
+            memory.loglog(sizes, [run.peak_mb for run in runs[:3]], **series(k))
         for axes, ticks in ((by_n, sizes), (by_p, [50, 500]), (memory, sizes)):
             log_axis(axes, ticks)
         by_n.set(title="Time, $p$ = 50", xlabel="$n$", ylabel="Seconds")

@@ -69,12 +69,12 @@ def _above(by_row, points, is_angle, n1, passes, least, rng):  # noqa: ANN001, A
             size = min(_BLOCK, n - start)
             sums, work, pairs = np.zeros(size), np.empty(size, "f4"), np.zeros(size, "f4")
             for i in range(n1):
-                own = ring[start + places[i] :]
+                turned = ring[start + places[i] :]
                 for j in range(i if len(points) else 0):
                     first, second = start + places[i], start + places[j]
                     _add_pair(ring_points, first, second, is_angle, work, pairs)
                 for b in range(size):
-                    sums[b] += own[b] - pairs[b]
+                    sums[b] += turned[b] - pairs[b]
                     pairs[b] = 0
             for b in range(size):
                 if sums[b] >= least and found < _STORED:
@@ -121,7 +121,7 @@ def by_counting(
     rng, n = np.random.default_rng(0), counts.sum()
     x = np.repeat(kinds, counts, axis=0) + jitter * rng.normal(size=(n, kinds.shape[1]))
     if statistic == "kendall" and jitter:
-        yield from ((x, own) for own in _untied_ranks(np.argsort(-x[:, 0]), n1))
+        yield from ((x, known) for known in _untied_ranks(np.argsort(-x[:, 0]), n1))
         return
     rest = np.array(list(itertools.product(*(range(min(c, n1) + 1) for c in counts[1:]))))
     tables = np.column_stack([n1 - rest.sum(1), rest])[rest.sum(1) <= n1]

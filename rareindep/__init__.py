@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from rareindep.statistics.ipcov import IPCov
     from rareindep.statistics.kernel import Kernel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Effect",

@@ -23,12 +23,20 @@ _CONTROLS = 10_000
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Condition 2.6 asks that `ratio`, the sum of the two terms, be near 0.
+    """What `diagnose` returns.
 
-    `dimension_term`, E G^2 / xi^2, is about one over the effective dimension, and no number of
-    cases lowers it. `moment_term` is E h^4 / (n1 xi^2). `size_at_05` and `size_at_001` estimate
-    how often the normal test rejects a true null at those levels; the limit counts as applying
-    when they are within factors of 1.25 and 2.
+    Attributes
+    ----------
+    ratio : float
+        The sum of the next two. Condition 2.6 asks that it be near 0.
+    dimension_term : float
+        About one over the effective dimension. No number of cases lowers it.
+    moment_term : float
+        The part that falls as cases are added.
+    size_at_05, size_at_001 : float
+        How often the normal test would reject a true null at the levels 0.05 and 0.001.
+    normal_limit_applies : bool
+        Whether those are within factors of 1.25 and 2 of their levels.
     """
 
     ratio: float
@@ -50,7 +58,42 @@ def diagnose(
     rng: Seed = None,
     threads: int | None = None,
 ) -> Diagnosis:
-    """Estimate condition 2.6 for dcov or ipcov, from the cases and up to 10,000 controls.
+    r"""Tell whether the paper's normal limit for dcov or ipcov applies to these data.
+
+    The default p-value does not rest on that limit. This uses the cases and up to 10,000 controls.
+
+    Parameters
+    ----------
+    x, y, control, standardize, nan_policy, rng, threads
+        As for `rit`.
+    statistic : {"dcov", "ipcov"} or IPCov
+        The statistic whose limit is in question.
+
+    Returns
+    -------
+    Diagnosis
+        The estimated ratio below, and the true size of the normal test.
+
+    Raises
+    ------
+    ValueError
+        As `rit` does, for another statistic, and if `x` does not vary.
+
+    Notes
+    -----
+    With :math:`h_{02}` the kernel's projection on two cases, :math:`\xi_{02}` its variance and
+    :math:`G(a, b) = E\,h_{02}(a, X) h_{02}(b, X)`, the limit needs this ratio to be near 0:
+
+    .. math:: \frac{E\,G^2 + E\,h_{02}^4 / n_1}{\xi_{02}^2}
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    theorem 2 and condition 2.6.
+
+    Examples
+    --------
+    Three features are far too few for it.
 
     >>> import numpy as np, rareindep as ri
     >>> x, y = np.random.default_rng(0).normal(size=(2000, 3)), np.arange(2000) < 100

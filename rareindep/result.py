@@ -33,31 +33,48 @@ class ClassResult:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The outcome of `rit`, `bit` or `classical`.
+    """What `rit`, `bit` and `classical` return.
 
     Attributes
     ----------
-    statistic : T, or the unscaled correlation for `classical`.
-    pvalue : In (0, 1]. It stops at 2.2e-308, below which `log_pvalue` (natural) goes on.
-    method : How the p-value was found; never "auto".
-    n_cases, n_controls : The rows used.
-    test, name, alternative : "RIT", "BIT" or "classical"; the statistic; the tail or tails.
-    z : The statistic's distance from its null mean, in null standard deviations.
-    control : The controls' label.
-    s, sampling, denominator : BIT's settings.
-    combine, classes : With several rare classes, how they were combined, and each one's own test.
-    n_resamples : The relabellings made, if any.
-    seed : Pass it as `rng` to repeat the test. None for a Generator, or if nothing was random.
-    standardized, n_omitted : How x was standardised, and the rows dropped as missing.
-    notes : Where the statistic or the p-value is exact, approximate or a bound, and what was
-        left out, assumed or found doubtful in the data.
-    case_labels : The labels that count as cases.
-    is_bound : Whether the p-value is only an upper bound. It is then printed after "≤".
-    log_pvalue_se : The standard error of `log_pvalue`, and so the relative one of `pvalue`, where
-        it comes from random relabellings or from splitting.
-    ci_low, ci_high, spread : The 95% `confidence_interval` if there is one, and what it is made of.
-    adjusted_for, n_strata : The strata's and covariates' names, and the strata that were used.
-    n_idle_strata, n_idle_rows : Those that carried nothing, for lack of a case or a control.
+    statistic : float
+        T, or the unscaled correlation for `classical`.
+    pvalue, log_pvalue : float
+        The p-value stops at 2.2e-308, below which its natural logarithm goes on.
+    method : str
+        How the p-value was found. It is never "auto", and is "t" for a classical t test.
+    n_cases, n_controls : int
+        The rows used.
+    test, name, alternative : str
+        "RIT", "BIT" or "classical"; the statistic; the tail or tails.
+    z : float
+        The statistic's distance from its null mean, in null standard deviations.
+    control, case_labels
+        The controls' label, and the labels that count as cases.
+    s, sampling, denominator
+        BIT's settings.
+    combine, classes
+        With several rare classes, how they were combined, and each one's own test. See `table`.
+    n_resamples : int or None
+        The relabellings made, if any.
+    seed : int or None
+        Pass it as `rng` to repeat the test. None for a Generator, or if nothing was random.
+    standardized, n_omitted
+        How x was standardised, and the rows dropped for a missing value.
+    notes : tuple of str
+        Where the statistic or the p-value is exact, approximate or a bound, and what was left
+        out, assumed or found doubtful in the data.
+    is_bound : bool
+        Whether the p-value is only an upper bound. It is then printed after "≤".
+    log_pvalue_se : float or None
+        The standard error of `log_pvalue`, and so the relative one of `pvalue`, where it comes
+        from random relabellings or from splitting.
+    ci_low, ci_high, spread
+        The 95% `confidence_interval` if there is one, and what it is computed from.
+    adjusted_for, n_strata
+        The names of the strata and covariates, and the strata that were used.
+    n_idle_strata, n_idle_rows : int
+        The strata and rows that carried nothing, for lack of a case or a control.
     """
 
     statistic: float
@@ -95,11 +112,26 @@ class Result:
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """An interval for the population's T, from T's variance under the alternative.
 
-        For "kendall", (T + 1) / 2 is the AUC. It is a little wide with few cases, and is not the
-        inverse of the test, so it may hold 0 where the p-value is just below 1 - confidence_level.
+        It is a little wide with few cases, and is not the inverse of the test, so it may hold 0
+        where the p-value is just below 1 - confidence_level.
 
-        Raises ValueError where there is none, as for a `Kernel` or several rare classes.
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            Between 0 and 1.
 
+        Returns
+        -------
+        low, high : float
+            For "kendall", (T + 1) / 2 is the AUC.
+
+        Raises
+        ------
+        ValueError
+            Where there is no interval, as for a `Kernel` or several rare classes.
+
+        Examples
+        --------
         >>> import rareindep as ri
         >>> low, high = ri.rit(range(100), [0] * 80 + [1] * 20, "kendall").confidence_interval()
         >>> 0.5 < low < high == 1
@@ -118,7 +150,20 @@ class Result:
         return ConfidenceInterval(*map(float, from_stored(self.spread).interval(confidence_level)))
 
     def table(self) -> "pd.DataFrame":
-        """A row per rare class, where there are several."""
+        """Each rare class's own test against the controls, where there are several.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per class: `label`, `n_cases`, `statistic`, `pvalue`, `adjusted_pvalue` (Holm's,
+            over the classes), `method`, `log_pvalue` and `is_bound`.
+
+        Examples
+        --------
+        >>> import rareindep as ri
+        >>> ri.rit(range(8), list("aa----bb"), "pearson").table().statistic.round(6).tolist()
+        [-3.0, 3.0]
+        """
         import pandas as pd
 
         columns = list(ClassResult.__annotations__)

@@ -23,7 +23,7 @@ from rareindep.statistics.stratified_scores import StratifiedSum
 
 METHODS = ("auto", "permutation", "normal", "saddlepoint", "spectral", "splitting")
 
-_OWN_METHODS: dict[type, dict[str, Callable[[Any, Request], PValue]]] = {
+_METHODS_BY_KIND: dict[type, dict[str, Callable[[Any, Request], PValue]]] = {
     ScoreSum: {"auto": auto.for_scores, "saddlepoint": saddlepoint.pvalue},
     ScoreContrast: {"auto": auto.for_classes},
     ScoreQuadratic: {"auto": auto.for_classes},
@@ -42,8 +42,8 @@ def calibrate(evaluation: Evaluation, method: str, request: Request) -> PValue:
     if isinstance(evaluation, KernelSum) and on_scores:
         evaluation = evaluation.projection
     methods = {"permutation": permutation.pvalue, "normal": normal.pvalue}
-    kind = next(own for own in type(evaluation).__mro__ if own in _OWN_METHODS)
-    methods |= _OWN_METHODS[kind] | {"splitting": splitting.pvalue}
+    kind = next(base for base in type(evaluation).__mro__ if base in _METHODS_BY_KIND)
+    methods |= _METHODS_BY_KIND[kind] | {"splitting": splitting.pvalue}
     if method not in methods:
         raise ValueError(
             f"method={method!r} does not apply to this test; choose from {', '.join(methods)}. "

@@ -26,16 +26,34 @@ from rareindep.statistics.pair_shape import PairEvaluation
 from rareindep.statistics.scores import ScoreContrast, ScoreSum
 from rareindep.statistics.stratified_scores import StratifiedSum
 
-_BUDGET_SECONDS = 1.5  # of one core, for draws
-_MOST_MULTIPLE = 20  # of n_resamples, where relabellings are cheap and the p-value is small
-_ENOUGH_HITS = 400  # a relative standard error of 5%
-_FEW_HITS = 50  # 14%, twice that of splitting
+# The aim is a p-value within a factor of 1.25 of the true one at 0.05, of 2 at 0.001, and of 1.5
+# down to 1e-6. benchmarks/accuracy.py measures that. With h hits, the relative standard error of a
+# p-value from draws is 1 / sqrt(h).
+
+# 5%, so that a factor of 1.25 is over four standard errors away.
+_ENOUGH_HITS = 400
+# 14%, twice that of splitting, which therefore takes over below it.
+_FEW_HITS = 50
+# Above this p-value the aim is looser, and draws are the cheaper way however few their hits.
+_NEAR_TAIL = 1e-3
+# The fewest draws that can give a p-value as small as _NEAR_TAIL. They are made whatever they cost.
 _LEAST_DRAWS = 999
+# Of n_resamples, where the p-value is small: 200,000 draws by default.
+_MOST_MULTIPLE = 20
+# Those draws expect 40 hits here, which is too few. The spectral fit also drifts from here on.
+_FAR_TAIL = 2e-4
+# Of one core, for draws. No theory sets it: it is as long as a default should keep one waiting.
+_BUDGET_SECONDS = 1.5
+# The excess kurtosis that the spectral fit may ignore. It is empirical: the cells of the accuracy
+# tables that pass it meet the aim.
 _MOST_LUMPINESS = 0.2
-_NEAR_TAIL = 1e-3  # above this, draws are the cheaper way, however few their hits
-_FAR_TAIL = 2e-4  # below this, draws see too few hits, and the spectral fit drifts
-_DECISIVE = math.log(1e-12)  # below any threshold in use: genome studies take 5e-8
+# A bound below this hides no finding: even genome studies decide at 5e-8.
+_DECISIVE = math.log(1e-12)
+# The seconds are a choice again. Below 1e-30 no digit changes a decision, so a bound will do, and
+# below 1e-7, where screens have decided, fewer digits will.
 _SPLITTING = splitting.Budget(seconds=8, deepest=math.log(1e-30), thinned_from=math.log(1e-7))
+# 16%, as a user's kernel makes each draw dear.
+_ENOUGH_KERNEL_HITS = 40
 
 
 def for_scores(evaluation: ScoreSum, request: Request) -> PValue:
@@ -121,7 +139,7 @@ def for_kernel(evaluation: KernelSum, request: Request) -> PValue:
         scores = evaluation.projection
         return for_scores(scores, request) if scores.sd > 0 else PValue.of(1.0, "permutation")
     most = max(most, min(request.n_resamples, _LEAST_DRAWS))
-    drawn = permutation.tally(evaluation, request, most, 40)  # a kernel's draws are dear
+    drawn = permutation.tally(evaluation, request, most, _ENOUGH_KERNEL_HITS)
     return drawn.pvalue() if _is_settled(drawn) else _far_tail(evaluation, request, drawn.pvalue())
 
 
@@ -156,7 +174,7 @@ def _far_tail(
     split = splitting.estimate(evaluation, request, _SPLITTING)
     if split and not split.is_bound:
         return split
-    best = min(filter(None, (bound, drawn, split)), key=lambda own: own.log)
+    best = min(filter(None, (bound, drawn, split)), key=lambda found: found.log)
     if fitted and best.log > max(fitted.log, _DECISIVE):
         # The bound would hide a finding. With cases this many, a smooth fit is the lesser evil.
         note = (

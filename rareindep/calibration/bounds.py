@@ -56,8 +56,8 @@ def _log_chernoff(evaluation: ScoreSum | ScoreContrast, sign: int, excess: float
     else:
         signs, sums = [sign], excess * np.sqrt(sizes) / (form.linear @ np.sqrt(sizes))
     logs = [
-        _log_exponential_bound(own * form.by_row, size, least, is_norm=False)
-        for own in signs
+        _log_exponential_bound(side * form.by_row, size, least, is_norm=False)
+        for side in signs
         for size, least in zip(sizes, sums, strict=True)
     ]
     return float(np.logaddexp.reduce(logs))

@@ -60,14 +60,14 @@ def _convolved(evaluation: StratifiedSum, limit: int) -> Law | None:
         rows = margins.rows[start : start + n]
         values, kinds, counts = np.unique(evaluation.by_row[rows], False, True, True)
         if m == 1:
-            own = values, np.log(np.bincount(kinds, margins.risks[rows]))
+            law = values, np.log(np.bincount(kinds, margins.risks[rows]))
         elif len(values) <= _MOST_KINDS and (found := tables(counts, [m], limit)):
-            own = found[0][:, 0] @ values, found[1]
+            law = found[0][:, 0] @ values, found[1]
         else:
             return None
-        if (work := work - len(sums) * len(own[0])) < 0:
+        if (work := work - len(sums) * len(law[0])) < 0:
             return None
-        sums, logs = (sums[:, None] + own[0]).ravel(), (logs[:, None] + own[1]).ravel()
+        sums, logs = (sums[:, None] + law[0]).ravel(), (logs[:, None] + law[1]).ravel()
         order = np.argsort(sums)
         same = _SAME * evaluation.sd / len(margins.sizes)
         firsts = np.flatnonzero(np.diff(sums[order], prepend=-np.inf) > same)

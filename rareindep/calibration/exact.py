@@ -72,10 +72,8 @@ def is_small(counts: Indices, size: int) -> bool:
         return len(counts) <= 2
     order, log_states, rare_rows = _rarest_first(counts), 0.0, 0
     for k in order[:-2]:
-        log_states, rare_rows = (
-            log_states + math.log(1.0 + min(counts[k], size)),
-            rare_rows + counts[k],
-        )
+        log_states += math.log(1.0 + min(counts[k], size))
+        rare_rows += counts[k]
     log_states = min(log_states, log_choose(size + len(counts) - 2, size))
     terms = (min(size, rare_rows) + 1.0) * (size + 1.0)  # of the hypergeometric tails, at most
     return log_states <= math.log(_FEW_STATES) and terms <= 4 * _FEW_STATES
@@ -112,7 +110,7 @@ def log_tail(
         steps -= 1
         if steps < 0:
             return math.nan
-        draws, own, others = left[depth], counts[order[depth]], rows[depth + 1]
+        draws, of_kind, others = left[depth], counts[order[depth]], rows[depth + 1]
         if is_new:
             share = math.nan
             if draws * most[depth] < lacking[depth]:
@@ -120,7 +118,7 @@ def log_tail(
             elif draws * least[depth] >= lacking[depth] or logs[depth] < negligible:
                 share = 0.0
             elif depth == kinds - 2:
-                high = own if values[order[depth]] == most[depth] else others
+                high = of_kind if values[order[depth]] == most[depth] else others
                 needed = (lacking[depth] - draws * least[depth]) / (most[depth] - least[depth])
                 share = _log_at_least(high, rows[depth] - high, draws, math.ceil(needed))
                 steps -= 10
@@ -128,12 +126,12 @@ def log_tail(
                 log, depth, is_new = log_add(log, logs[depth] + share), depth - 1, False
                 continue
             taken[depth] = max(0, draws - others)
-            logs[depth + 1] = logs[depth] + log_hypergeometric(own, others, draws, taken[depth])
-        elif taken[depth] == min(own, draws):
+            logs[depth + 1] = logs[depth] + log_hypergeometric(of_kind, others, draws, taken[depth])
+        elif taken[depth] == min(of_kind, draws):
             depth -= 1
             continue
         else:
-            logs[depth + 1] += math.log(next_ratio(own, others, draws, taken[depth]))
+            logs[depth + 1] += math.log(next_ratio(of_kind, others, draws, taken[depth]))
             taken[depth] += 1
         left[depth + 1] = draws - taken[depth]
         lacking[depth + 1] = lacking[depth] - taken[depth] * values[order[depth]]

@@ -32,9 +32,8 @@ def pvalues(
         found.logs[found.is_normal] = normal.log_normal_pvalue(
             z[found.is_normal], request.alternative
         )
-    if (is_auto or method == "saddlepoint") and len(
-        rest := np.flatnonzero(is_open & ~found.is_normal)
-    ):
+    rest = np.flatnonzero(is_open & ~found.is_normal)
+    if len(rest) and (is_auto or method == "saddlepoint"):
         totals, slacks = case_scores.sum(-1)[rest], scores.slack(case_scores)[rest]
         sums = saddlepoint.Sums(scores.tallies(rest), size, totals, slacks, z[rest])
         tails = saddlepoint.tails(sums, request.alternative)

@@ -55,4 +55,4 @@ def correlation_pvalue(r: float, degrees: float, alternative: str) -> PValue:
     else:  # the leading term of the incomplete beta function
         log = degrees / 2 * math.log(unexplained) - math.log(abs(r) * degrees)
         log -= special.betaln(degrees / 2, 0.5)
-    return PValue.of_log(log + math.log(2) * (alternative == "two-sided"), "t")
+    return PValue.of_log(log + math.log(2) if alternative == "two-sided" else log, "t")

@@ -60,8 +60,10 @@ class Null:
     def all(self) -> Indices:
         deck, draws = self._grouped(np.arange(self.n)), np.zeros((1, 0), np.intp)
         for start, (n, sizes) in zip(self._starts, self._strata(), strict=True):
-            own = deck[start + all_arrangements(n, sizes)]
-            draws = np.hstack([np.repeat(draws, len(own), axis=0), np.tile(own, (len(draws), 1))])
+            of_stratum = deck[start + all_arrangements(n, sizes)]
+            draws = np.hstack(
+                [np.repeat(draws, len(of_stratum), axis=0), np.tile(of_stratum, (len(draws), 1))]
+            )
         return draws
 
     def sampler(self, rng: np.random.Generator) -> Callable[[int], Indices]:
@@ -99,10 +101,8 @@ class Null:
         def propose(count: int, steps: int, rng: np.random.Generator) -> Proposals:
             slots = np.resize(rng.permutation(self.size), steps)
             first, rest = np.split(of_slot[slots], [int(_RANKED_SHARE * steps)])
-            low, hurdles = (
-                pick_outlying(first, rng.random((count, len(first)))),
-                np.zeros((count, steps)),
-            )
+            low = pick_outlying(first, rng.random((count, len(first))))
+            hurdles = np.zeros((count, steps))
             hurdles[:, : len(first)] = by_place[low] * rng.random(low.shape)
 
             even = pick(rest, rng.random((count, len(rest))))

@@ -51,7 +51,7 @@ def pvalue(evaluation: ScoreSum, request: Request) -> PValue:
 
 
 def tail(evaluation: ScoreSum, request: Request) -> Tail:
-    return Tail(*(own.item() for own in tails(_sums(evaluation), request.alternative)))
+    return Tail(*(field.item() for field in tails(_sums(evaluation), request.alternative)))
 
 
 def sharpened(evaluation: ScoreSum, request: Request, estimate: Tail) -> Tail:
@@ -59,7 +59,7 @@ def sharpened(evaluation: ScoreSum, request: Request, estimate: Tail) -> Tail:
     if estimate.is_smooth:
         return estimate
     counted = tails(_sums(evaluation), request.alternative, estimate.log - _NEGLIGIBLE)
-    return estimate if math.isnan(counted.log[0]) else Tail(*(own.item() for own in counted))
+    return estimate if math.isnan(counted.log[0]) else Tail(*(field.item() for field in counted))
 
 
 def tails(sums: Sums, alternative: str, negligible: float = -math.inf) -> Tail:

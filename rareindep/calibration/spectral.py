@@ -54,10 +54,10 @@ def spectrum(evaluation: PairEvaluation) -> Spectrum:
     cubes += missed * twin
 
     contrast = evaluation.contrast / -math.sqrt(evaluation.contrast_power(2))
-    own = np.diag(contrast)
-    by_class = np.linalg.eigvalsh(contrast * np.sqrt(np.outer(counts, counts)) - np.diag(own))
+    diagonal = np.diag(contrast)
+    by_class = np.linalg.eigvalsh(contrast * np.sqrt(np.outer(counts, counts)) - np.diag(diagonal))
     contrast_cubes = -evaluation.contrast_power(3) / evaluation.contrast_power(2) ** 1.5
-    contrast_trace = (by_class**3).sum() - (counts - 1) @ own**3
+    contrast_trace = (by_class**3).sum() - (counts - 1) @ diagonal**3
     third = _third_moment(
         n, (cubes, float(np.vdot(square, operator))), (contrast_cubes, contrast_trace)
     )

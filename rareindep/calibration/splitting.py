@@ -63,7 +63,7 @@ def pvalue(evaluation: Evaluation, request: Request) -> PValue:
             'cases, and with the cost of a pair or a kernel. method="auto" does what can be done.'
         )
     if found.is_bound:
-        return min(found, bounds.best(evaluation, request), key=lambda own: own.log)
+        return min(found, bounds.best(evaluation, request), key=lambda option: option.log)
     return found
 
 
@@ -104,12 +104,12 @@ def _upper_tail(walk: Walk, request: Request, budget: Budget) -> PValue | None:
     for _ in range(min(max(int(affordable / (size * _POPULATIONS)), 1), _MOST_ROUNDS)):
         streams = list(map(np.random.default_rng, rng.integers(2**63, size=_POPULATIONS)))
         with request.context.workers.bar("Splitting", _POPULATIONS) as advance:
-            for own in workers.map(climb, streams):
-                climbs.append(own)
+            for population in workers.map(climb, streams):
+                climbs.append(population)
                 advance(1)
-        if not all(own.is_at_data for own in climbs):
+        if not all(climbed.is_at_data for climbed in climbs):
             return _level_reached(climbs, size)
-        logs = np.array([own.log for own in climbs])
+        logs = np.array([climbed.log for climbed in climbs])
         log = float(logsumexp(logs)) - math.log(len(logs))
         spread = float(np.exp(logs - log).std(ddof=1)) / math.sqrt(len(logs))
         usual = _MIXING_LOSS * _ideal_se(log, size * _POPULATIONS)
@@ -127,7 +127,7 @@ def _ideal_se(log: float, size: int) -> float:
 
 def _level_reached(climbs: list[Climb], size: int) -> PValue:
     """Five ideal standard errors are about three real ones."""
-    log = max(own.log for own in climbs)
+    log = max(climbed.log for climbed in climbs)
     return PValue.bound(log + 5 * _ideal_se(log, size), "splitting", "the level that was reached")
 
 

@@ -83,7 +83,8 @@ class _Cumulants:
         """By bisection, as the number of cases rises with the intercept."""
         margins, tilts = self._margins, t * self._u
         ends = [
-            own.reduceat(tilts[margins.rows], margins.starts) for own in (np.maximum, np.minimum)
+            extreme.reduceat(tilts[margins.rows], margins.starts)
+            for extreme in (np.maximum, np.minimum)
         ]
         low, high = self._start - ends[0], self._start - ends[1]
         while (high - low).max() > 1e-9 * (1 + abs(t)):

@@ -1,27 +1,51 @@
 """The compiled inner loop of splitting. Importing it loads Numba, so callers import it late."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rareindep.calibration.null import Proposals
 from rareindep.pairwise.arrays import Floats, Indices
-from rareindep.pairwise.kernels import angle_of, helper
+from rareindep.pairwise.kernels import angle_of, inlined
 
 NO_PAIRS, STORED, DISTANCES, ANGLES = range(4)
 
 
-@helper
-def _to_cases(
-    kind: int,
-    table: Floats,
-    row: int,
-    members: Indices,
-    points: Floats,
-    weights: Floats,
-    work: Floats,
-) -> float:
-    """The weighted sum of one row's pairs with the cases, whose `points` go feature by feature."""
+class Terms(NamedTuple):
+    """A `Form`, with the class of each slot, and its `pair_weights` by class and slot."""
+
+    classes: Indices
+    by_row: Floats
+    linear: Floats
+    quadratic: Floats
+    pair_weights: Floats
+
+
+class Pairs(NamedTuple):
+    """A `PairTable`, and which of the four kinds above it is."""
+
+    kind: int
+    table: Floats
+    rows: Indices
+
+
+class Scratch(NamedTuple):
+    """Of the relabelling at hand. `is_case` starts all false; `points` go feature by feature."""
+
+    is_case: NDArray[np.bool_]
+    members: Indices
+    points: Floats
+    class_sums: Floats
+    work: Floats
+
+
+@inlined
+def _to_cases(pairs: Pairs, row: int, scratch: Scratch, weights: Floats) -> float:
+    """The weighted sum of one row's pairs with the cases."""
+    kind, table = pairs.kind, pairs.table
+    members, points, work = scratch.members, scratch.points, scratch.work
     total, size = 0.0, len(members)
     if kind == STORED:
         for m in range(size):
@@ -34,9 +58,9 @@ def _to_cases(
     for m in range(size):
         work[m] = 0.0
     for k in range(len(points)):
-        own = table[row, k]
+        coordinate = table[row, k]
         for m in range(size):
-            work[m] += (points[k, m] - own) ** 2
+            work[m] += (points[k, m] - coordinate) ** 2
     if kind == ANGLES:
         for m in range(size):
             total += weights[m] * angle_of(work[m] / 2, np.float64)
@@ -47,38 +71,25 @@ def _to_cases(
 
 
 SWAP = (
-    "intp(intp[:, ::1], f8[::1], intp[::1], intp[:, ::1], f8[:, ::1], f8[::1], intp[::1],"
-    " const(f8[::1]), f8[::1], f8[:, ::1], f8[:, ::1], intp, const(f8[:, ::1]), const(intp[::1]),"
-    " boolean[::1], f8[:, ::1], intp[::1], f8[::1], f8[::1])"
+    "intp(intp[:, ::1], f8[::1],"
+    " NamedTuple([intp[::1], intp[:, ::1], f8[:, ::1], f8[::1], f8[::1]], Proposals),"
+    " NamedTuple([intp[::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1]], Terms),"
+    " NamedTuple([intp, f8[:, ::1], intp[::1]], Pairs),"
+    " NamedTuple([boolean[::1], intp[::1], f8[:, ::1], f8[::1], f8[::1]], Scratch))"
 )
 
 
 def swap(
-    draws: Indices,
-    room: Floats,
-    slots: Indices,
-    candidates: Indices,
-    hurdles: Floats,
-    favour: Floats,
-    classes: Indices,
-    by_row: Floats,
-    linear: Floats,
-    quadratic: Floats,
-    pair_weights: Floats,
-    kind: int,
-    table: Floats,
-    rows: Indices,
-    is_case: NDArray[np.bool_],
-    points: Floats,
-    members: Indices,
-    sums: Floats,
-    work: Floats,
+    draws: Indices, room: Floats, proposals: Proposals, terms: Terms, pairs: Pairs, scratch: Scratch
 ) -> int:
     """Make each proposed swap that leaves the statistic above its level, and count those made.
 
-    Relabelling b is `room[b]` above the level. The statistic is a `Form`, with its `pair_weights`
-    by class and slot. The last five arguments are scratch space, and `is_case` starts all false.
+    Relabelling b is `room[b]` above the level.
     """
+    slots, candidates, hurdles, favour, _ = proposals
+    classes, by_row, linear, quadratic, pair_weights = terms
+    kind, table, rows = pairs
+    is_case, members, points, sums, _ = scratch
     made, size = 0, draws.shape[1]
     for b in range(len(draws)):
         for k in range(len(sums)):
@@ -94,22 +105,22 @@ def swap(
             slot, new = slots[step], candidates[b, step]
             if is_case[new] or favour[draws[b, slot]] <= hurdles[b, step]:
                 continue
-            old, own = draws[b, slot], classes[slot]
+            old, group = draws[b, slot], classes[slot]
             shift = by_row[new] - by_row[old]
-            slope = linear[own] + quadratic[own, own] * shift
+            slope = linear[group] + quadratic[group, group] * shift
             for k in range(len(sums)):
-                slope += 2 * quadratic[own, k] * sums[k]
+                slope += 2 * quadratic[group, k] * sums[k]
             change = slope * shift
             if kind != NO_PAIRS and rows[new] != rows[old]:
-                weights = pair_weights[own]
+                weights = pair_weights[group]
                 kept, weights[slot] = weights[slot], 0.0
-                gained = _to_cases(kind, table, rows[new], members, points, weights, work)
-                lost = _to_cases(kind, table, rows[old], members, points, weights, work)
+                gained = _to_cases(pairs, rows[new], scratch, weights)
+                lost = _to_cases(pairs, rows[old], scratch, weights)
                 weights[slot] = kept
                 change += 2 * (gained - lost)
             if room[b] + change > 0:
                 room[b] += change
-                sums[own] += shift
+                sums[group] += shift
                 draws[b, slot], is_case[old], is_case[new] = new, False, True
                 made += 1
                 if kind != NO_PAIRS:

@@ -62,20 +62,20 @@ def tails(
     If that is above -inf, the tail is counted, with what is less likely taken for a hit, or is NaN.
     """
     for k in range(len(ranges)):
-        own, rows = values[ranges[k, 0] : ranges[k, 1]], counts[ranges[k, 0] : ranges[k, 1]]
+        scores, rows = values[ranges[k, 0] : ranges[k, 1]], counts[ranges[k, 0] : ranges[k, 1]]
         total, slack, sign, negligible = asked[k, 0], asked[k, 1], asked[k, 2], asked[k, 3]
         if sign < 0:
-            own, rows = _mirrored(own, rows)
+            scores, rows = _mirrored(scores, rows)
         if negligible > -math.inf:
             steps = np.intp(_COUNTING_STEPS)
-            tail = _exact(log_tail(own, rows, size, sign * total - slack, negligible, steps))
+            tail = _exact(log_tail(scores, rows, size, sign * total - slack, negligible, steps))
         else:
-            n, goal = 0, _Goal(size, sign * total, slack, lattice_span(own))
+            n, goal = 0, _Goal(size, sign * total, slack, lattice_span(scores))
             for count in rows:
                 n += count
-            tail = _beside_outliers(own, rows, n, goal)
+            tail = _beside_outliers(scores, rows, n, goal)
             if not tail.roughness < smooth:
-                other = _given_the_commonest(own, rows, n, goal, tail.log)
+                other = _given_the_commonest(scores, rows, n, goal, tail.log)
                 tail = other if other.roughness < smooth else tail
         found[k, 0], found[k, 1] = tail.log, tail.log_bound
         found[k, 2], found[k, 3] = tail.roughness, tail.is_exact
@@ -131,10 +131,10 @@ def _given_the_commonest(
             log_error = log_add(log_error, weight)
         else:
             total = goal.total - (size - off) * values[mode]
-            own = _beside_outliers(others, rows, rest, _Goal(off, total, goal.slack, goal.span))
-            log, bound = log_add(log, weight + own.log), log_add(bound, weight + own.log_bound)
-            log_error = log_add(log_error, weight + own.log_bound + math.log(own.roughness))
-            terms += not own.is_exact
+            given = _beside_outliers(others, rows, rest, _Goal(off, total, goal.slack, goal.span))
+            log, bound = log_add(log, weight + given.log), log_add(bound, weight + given.log_bound)
+            log_error = log_add(log_error, weight + given.log_bound + math.log(given.roughness))
+            terms += not given.is_exact
             if terms > _MOST_TERMS:
                 return failed
         weight += math.log(next_ratio(rest, common, size, off))

@@ -1,7 +1,5 @@
 """Move relabellings by swaps that keep the statistic above a level."""
 
-import functools
-
 import numpy as np
 
 from rareindep.calibration.null import Null, Proposals
@@ -48,6 +46,10 @@ class FormWalk(Walk):
         form = evaluation.form
         assert form is not None
         self._form, self._table = form, form.pairs.table() if form.pairs else None
+        if self._table:  # the compiled loop takes no read-only array, as a user's may be
+            self._table = self._table._replace(
+                values=np.require(self._table.values, None, ["C", "W"])
+            )
         pair_seconds = self._table.seconds if self._table else 0.0
         self.step_seconds = _PROPOSAL_SECONDS + 2 * self.null.size * pair_seconds
 
@@ -60,22 +62,31 @@ class FormWalk(Walk):
 
         form, size, k = self._form, self.null.size, len(self.null.sizes)
         table = self._table or PairTable(np.zeros((0, 0)), np.zeros(0, np.intp))
-        kind = swap_kernel.ANGLES if table.is_angle else swap_kernel.DISTANCES
-        if table.is_stored or not self._table:
-            kind = swap_kernel.STORED if self._table else swap_kernel.NO_PAIRS
+        if not self._table:
+            kind = swap_kernel.NO_PAIRS
+        elif table.is_stored:
+            kind = swap_kernel.STORED
+        else:
+            kind = swap_kernel.ANGLES if table.is_angle else swap_kernel.DISTANCES
         classes = np.repeat(np.arange(k), self.null.sizes)
         weights = np.zeros((k, k)) if form.pair_weights is None else form.pair_weights
-        signed = (
-            self.sign * own for own in (form.linear, form.quadratic, weights.take(classes, 1))
+        terms = swap_kernel.Terms(
+            classes=classes,
+            by_row=form.by_row,
+            linear=self.sign * form.linear,
+            quadratic=self.sign * form.quadratic,
+            pair_weights=self.sign * weights.take(classes, 1),
         )
-        points = np.empty((0 if table.is_stored else table.values.shape[1], size))
-        scratch = np.zeros(self.null.n, bool), points, np.empty(size, np.intp), np.empty(k)
-        swap = functools.partial(compiled(swap_kernel.swap, swap_kernel.SWAP), draws, room)
-        return swap(
-            *(proposals.slots, proposals.candidates, proposals.hurdles, proposals.favour),
-            *(classes, form.by_row, *signed),
-            *(kind, table.values, table.rows, *scratch, np.empty(size)),
+        scratch = swap_kernel.Scratch(
+            is_case=np.zeros(self.null.n, bool),
+            members=np.empty(size, np.intp),
+            points=np.empty((0 if table.is_stored else table.values.shape[1], size)),
+            class_sums=np.empty(k),
+            work=np.empty(size),
         )
+        pairs = swap_kernel.Pairs(kind, table.values, table.rows)
+        swap = compiled(swap_kernel.swap, swap_kernel.SWAP)
+        return swap(draws, room, proposals, terms, pairs, scratch)
 
 
 def make_walk(evaluation: Evaluation, sign: int) -> Walk:

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -56,7 +56,8 @@ def test(
     method: o.Method = "auto",
     alternative: o.Alternative = None,
     combine: Annotated[
-        str | None, typer.Option(help="Several rare classes: quadratic or sum.")
+        Literal["quadratic", "sum"] | None,
+        typer.Option(help="How several rare classes enter the p-value."),
     ] = None,
     resamples: o.Resamples = 9999,
     standardize: o.Standardize = False,
@@ -115,7 +116,8 @@ def test(
         n_resamples=resamples,
         combine=combine,
     )
-    run(source, procedure, _scaling(standardize, rank), nan_policy, alpha, as_json)
+    scaling = _scaling(standardize, rank)
+    run(source, procedure, standardize=scaling, nan_policy=nan_policy, alpha=alpha, as_json=as_json)
 
 
 @app.command(
@@ -135,16 +137,26 @@ def screen(
         bool, typer.Option("--skip-absent", help="Test a group without columns that are not there.")
     ] = False,
     statistic: Annotated[
-        str | None, typer.Option(help="As for test. Default: kendall, or dcov with --group.")
+        str | None,
+        typer.Option(
+            callback=o.known_statistic, help="As for test. Default: kendall, or dcov with --group."
+        ),
     ] = None,
     each: Annotated[
-        str | None,
-        typer.Option(help="control or rest: each class against the controls, or all other rows."),
+        Literal["control", "rest"] | None,
+        typer.Option(help="Test each class on its own, against the controls or all other rows."),
     ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Screen shuffled labels too, to show the calibration.")
     ] = False,
-    adjust: Annotated[str, typer.Option(help="bh, holm, bonferroni or none.")] = "bh",
+    adjust: Annotated[
+        Literal["bh", "holm", "bonferroni", "none"],
+        typer.Option(
+            "--adjust",
+            metavar="NAME",
+            help="For the number of tests: bh (Benjamini-Hochberg), holm, bonferroni or none.",
+        ),
+    ] = "bh",
     strata: o.Strata = None,
     covariates: o.Covariates = None,
     s: o.Ratio = None,
@@ -256,7 +268,8 @@ def plan(
     ] = None,
     columns: o.Columns = None,
     statistic: Annotated[
-        str | None, typer.Option(help="For the pilot, as for test. Default: dcov.")
+        str | None,
+        typer.Option(callback=o.known_statistic, help="For the pilot, as for test. Default: dcov."),
     ] = None,
     control: o.Control = None,
     standardize: o.Standardize = False,

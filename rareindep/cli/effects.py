@@ -15,7 +15,7 @@ def describe_effect(result: Result) -> str:
     name, ends = result.name.partition("(")[0], result.confidence_interval()
     value = result.statistic
     if name in _CHANCES:
-        chance, low, high = ((own + 1) / 2 for own in (value, *ends))
+        chance, low, high = ((end + 1) / 2 for end in (value, *ends))
         text = _CHANCES[name].format(f"{chance:.3f} (95% interval {low:.3f} to {high:.3f})")
         return f"{text} of its stratum or band of risk" if result.adjusted_for else text
     numbers = f"{value:.3g} (95% interval {ends.low:.3g} to {ends.high:.3g})"

@@ -13,7 +13,13 @@ from rich.console import Console
 from rareindep.cli.messages import note
 from rareindep.data.columns import Features
 from rareindep.data.confounders import Confounders
-from rareindep.data.files import DataFile, FileRequest, control_label, read_confounders
+from rareindep.data.files import (
+    ADJUSTED_FOR,
+    DataFile,
+    FileRequest,
+    control_label,
+    read_confounders,
+)
 from rareindep.io.table import ReadOptions
 from rareindep.io.table_file import TableFile
 
@@ -92,7 +98,9 @@ class Input:
 
 
 def _show_left_out(file: DataFile) -> None:
-    if file.left_out:
-        left_out = ", ".join(f"{name!r} ({why})" for name, why in file.left_out.items())
-        hint = " --categories uses text." if "text" in file.left_out.values() else ""
+    """Without the columns that are adjusted for, which the answer names."""
+    reasons = {name: why for name, why in file.left_out.items() if why != ADJUSTED_FOR}
+    if reasons:
+        left_out = ", ".join(f"{name!r} ({why})" for name, why in reasons.items())
+        hint = " To test text columns too, add --categories." if "text" in reasons.values() else ""
         note(f"Left out: {left_out}.{hint}")

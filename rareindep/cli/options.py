@@ -1,13 +1,24 @@
 """The options that the commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 
 def _file_option(name: str, text: str) -> Any:
     return Option(name, help=text, rich_help_panel="Reading the file (detected unless given)")
+
+
+def known_statistic(name: str | None) -> str | None:
+    from rareindep.statistics import resolve
+
+    try:
+        if name is not None:
+            resolve(name)
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
+    return name
 
 
 File = Annotated[Path, Argument(help="CSV, TSV, Parquet, xlsx, Stata, SPSS, SAS, ARFF or h5ad.")]
@@ -19,21 +30,36 @@ Columns = Annotated[
     ),
 ]
 Statistic = Annotated[
-    str, Option(help="dcov or ipcov; for one column also pearson, kendall or imbalanced_kendall.")
+    str,
+    Option(
+        callback=known_statistic,
+        help="dcov or ipcov; for one column also pearson, kendall or imbalanced_kendall.",
+    ),
 ]
 Ratio = Annotated[
     float | None,
     Option("-s", help="Run BIT with this many controls per case. Default: RIT, with all."),
 ]
-Sampling = Annotated[str, Option(help="How BIT draws the controls: bernoulli or fixed.")]
+Sampling = Annotated[
+    Literal["bernoulli", "fixed"],
+    Option(help="Whether BIT tosses a coin for each control, or draws a fixed number."),
+]
 Control = Annotated[
     str | None, Option(help="The controls' label. Default: 0 or false, else the most frequent.")
 ]
 Method = Annotated[
-    str, Option(help="auto, permutation, normal, saddlepoint, spectral or splitting.")
+    Literal["auto", "permutation", "normal", "saddlepoint", "spectral", "splitting"],
+    Option(
+        "--method",
+        metavar="NAME",
+        help="For the p-value: auto, permutation, normal, saddlepoint, spectral or splitting.",
+    ),
 ]
 Alternative = Annotated[
-    str | None, Option(help="two-sided, less or greater: cases against controls.")
+    Literal["two-sided", "less", "greater"] | None,
+    Option(
+        "--alternative", metavar="TAIL", help="two-sided, less or greater: cases against controls."
+    ),
 ]
 Resamples = Annotated[int, Option(help="Relabellings for a permutation p-value.")]
 Standardize = Annotated[
@@ -54,7 +80,10 @@ Covariates = Annotated[
     list[str] | None,
     Option(metavar="COLUMN[,COLUMN]", help="Adjust for numbers or categories, such as age."),
 ]
-NanPolicy = Annotated[str, Option(help="omit rows with a missing value, or raise an error.")]
+NanPolicy = Annotated[
+    Literal["omit", "raise"],
+    Option(help="Drop the rows with a missing value, or stop with an error."),
+]
 Alpha = Annotated[float, Option(help="The level of significance.")]
 Seed = Annotated[int | None, Option(min=0, help="Makes a random draw repeatable.")]
 Threads = Annotated[int | None, Option(min=1, help="Default: every core.")]

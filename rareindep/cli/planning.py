@@ -120,7 +120,7 @@ def run(
     if as_json:
         if needed is None:
             note(verdict)
-        curve = [{"s": ratio, "power": own} for ratio, own in by_s.items()]
+        curve = [{"s": ratio, "power": reached} for ratio, reached in by_s.items()]
         answers: dict[str, Any] = {
             "rit_power": best,
             "bit_power": curve,
@@ -134,7 +134,7 @@ def run(
         return
     print_table(
         ["s", "power"],
-        [*((f"{r:g}", f"{own:.3f}") for r, own in by_s.items()), ("RIT", f"{best:.3f}")],
+        [*((f"{r:g}", f"{reached:.3f}") for r, reached in by_s.items()), ("RIT", f"{best:.3f}")],
     )
     reach = f"s = {smallest:,} is the smallest that reaches" if smallest else "no s reaches"
     say(f"\nWith {cases:,} cases, {reach} a power of {wanted:g} at level {question.alpha:g}.")

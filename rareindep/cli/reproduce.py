@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from rareindep.errors import FileError
+from rareindep.platforms import check_workflow_runs_here
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -15,6 +16,7 @@ def workflow_root() -> Path:
 
 
 def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> int:
+    check_workflow_runs_here()
     root = workflow_root()
     presets = {path.stem: path for path in (root / "workflow" / "presets").glob("*.yaml")}
     if preset and preset not in presets:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from rareindep.calibration.adjusting import ADJUSTMENTS, adjust_pvalues
+from rareindep.calibration.adjusting import adjust_pvalues
 from rareindep.cli.loading import Input
 from rareindep.cli.messages import (
     check_alpha,
@@ -17,7 +17,6 @@ from rareindep.cli.messages import (
     print_table,
     say,
 )
-from rareindep.data.arguments import check_choice
 from rareindep.data.columns import listed
 from rareindep.data.files import find_groups
 from rareindep.pairwise.arrays import Floats
@@ -48,7 +47,6 @@ class Report:
     has_seed: bool
 
     def check(self, source: Path) -> None:
-        check_choice("adjust", self.adjust, ADJUSTMENTS)
         check_alpha(self.alpha)
         check_plot_path(self.plot)
         if self.output:
@@ -116,8 +114,8 @@ def _show_notes(table: pd.DataFrame, lacks_seed: bool, was_drawn: bool) -> None:
 def _print_check(pvalues: Floats, adjustment: str, alpha: float) -> None:
     say(f"\nWith shuffled labels, of {len(pvalues):,} p-values:")
     rows = [
-        (f"{own:g}", f"{(pvalues <= own).sum():,}", f"{own * len(pvalues):,.1f}")
-        for own in _CHECKED_LEVELS
+        (f"{level:g}", f"{(pvalues <= level).sum():,}", f"{level * len(pvalues):,.1f}")
+        for level in _CHECKED_LEVELS
     ]
     print_table(["at most", "found", "expected"], rows)
     found = (adjust_pvalues(pvalues, adjustment) <= alpha).sum()
@@ -166,5 +164,5 @@ def _print(table: pd.DataFrame) -> None:
         # Each row has a standard error of its own, which --output keeps.
         if text := re.sub(r"^standard error about \d+%(; )?", "", notes):
             features.setdefault(text, []).append(feature)
-    for text, own in features.items():
-        note(f"{listed(dict.fromkeys(own))}: {text}.")
+    for text, noted in features.items():
+        note(f"{listed(dict.fromkeys(noted))}: {text}.")

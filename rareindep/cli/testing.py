@@ -8,7 +8,6 @@ from rareindep.calibration.adjusting import adjust_pvalues
 from rareindep.cli.effects import describe_effect
 from rareindep.cli.loading import Input
 from rareindep.cli.messages import check_alpha, note, print_json, print_table, say
-from rareindep.data.arguments import check_choice
 from rareindep.data.inputs import check, check_shape
 from rareindep.data.scaling import Scaling
 from rareindep.data.streaming import Stream
@@ -23,13 +22,13 @@ _SCALED = {False: "", True: " (standardised)", "rank": " (standardised ranks)"}
 def run(
     source: Input,
     procedure: Procedure,
+    *,
     standardize: Scaling,
     nan_policy: str,
     alpha: float,
     as_json: bool,
 ) -> None:
     check_alpha(alpha)
-    check_choice("--nan-policy", nan_policy, ("omit", "raise"))
     result, names, all_controls = tested(source, procedure, standardize, nan_policy)
     if result.n_cases > all_controls:
         note(f"The cases outnumber the controls (label {result.control}); see --control.")
@@ -49,12 +48,8 @@ def tested(
     source: Input, procedure: Procedure, standardize: Scaling, nan_policy: str
 ) -> tuple[Result, list[str], int]:
     """The result, the features' names, and the number of controls that there are."""
-    statistic, subsampling, confounders = (
-        procedure.statistic,
-        procedure.subsampling,
-        source.confounders,
-    )
-    sample = None
+    statistic, subsampling = procedure.statistic, procedure.subsampling
+    confounders, sample = source.confounders, None
     with source.opened() as file:
         names = [str(column.name) for column in file.columns]
         # Ranks and strata need every row at once.
@@ -90,7 +85,7 @@ def _describe(result: Result, all_controls: int, names: list[str]) -> None:
         "Statistic": f"{result.statistic:.6g}",
         "Effect": describe_effect(result),
         "p-value": f"{format_pvalue(result.log_pvalue, result.is_bound)} ({', '.join(method)})",
-        "Note": joined_notes(own for own in result.notes if not _is_sentence(own)),
+        "Note": joined_notes(text for text in result.notes if not _is_sentence(text)),
         "Seed": "" if result.seed is None else str(result.seed),
     }
     for title, text in lines.items():

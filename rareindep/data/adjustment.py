@@ -32,7 +32,8 @@ class Adjustment:
     def is_void(self) -> bool:
         """Whether all rows are one stratum, which is no adjustment."""
         return all(
-            not own.of_row.any() and own.covariates is None for own in self.of_label.values()
+            not strata.of_row.any() and strata.covariates is None
+            for strata in self.of_label.values()
         )
 
 
@@ -98,23 +99,22 @@ def _fitted(given: Strata, terms: _Terms, classes: Classes, k: int) -> Strata:
     cases, is_control, label = classes.rows[k], classes.is_control, classes.labels[k]
     if not len(used := informative_rows(given, cases, is_control)):
         raise no_contrast()
-    own = np.flatnonzero(~is_control[used])
-    if terms.count * _CASES_PER_TERM > len(own):
+    used_cases = np.flatnonzero(~is_control[used])
+    if terms.count * _CASES_PER_TERM > len(used_cases):
         raise UntestableError(
             f"Too many covariates: they have {terms.count} terms (a category has one for each "
-            f"level but the first), and the {len(own):,} cases (label {label!r}) allow "
-            f"{len(own) // _CASES_PER_TERM}. Leave some out, or give a category as strata."
+            f"level but the first), and the {len(used_cases):,} cases (label {label!r}) allow "
+            f"{len(used_cases) // _CASES_PER_TERM}. Leave some out, or give a category as strata."
         )
-    strata = by_risk(given, np.column_stack(terms.columns), used, own)
+    strata = by_risk(given, np.column_stack(terms.columns), used, used_cases)
     left = int((~is_control[informative_rows(strata, cases, is_control)]).sum())
     if strata.log_odds is not None:
-        left = int((Margins(strata.take(used), own).risks[own] < 0.99).sum())
-    if left >= (1 - _MOST_CASES_LOST) * len(own):
+        left = int((Margins(strata.take(used), used_cases).risks[used_cases] < 0.99).sum())
+    if left >= (1 - _MOST_CASES_LOST) * len(used_cases):
         return strata
-    lost = (
-        f"{len(own) - left:,} of {len(own):,} cases (label {label!r}) have no control of like risk"
-    )
-    margins = Margins(given.take(used), own)
+    count = len(used_cases)
+    lost = f"{count - left:,} of {count:,} cases (label {label!r}) have no control of like risk"
+    margins = Margins(given.take(used), used_cases)
     if (
         len(margins.sizes) > 1
         and np.median(margins.sizes) < _SMALL_STRATUM
@@ -136,12 +136,12 @@ def _terms(covariates: Features | None, rows: Indices, given: Strata) -> _Terms:
     if covariates is None:
         return terms
     for values, column in zip(covariates.dense(rows).T, covariates.columns, strict=True):
-        own = [values]
+        coded = [values]
         if column.kind is Kind.CATEGORY:
             if len(levels := np.unique(values)) > _MOST_LEVELS:
                 raise ValueError(f"{column.name!r} has {len(levels):,} levels; give it as strata.")
-            own = [(values == level) * 1.0 for level in levels[1:]]
-        terms.count += (added := sum(map(terms.add, own)))
+            coded = [(values == level) * 1.0 for level in levels[1:]]
+        terms.count += (added := sum(map(terms.add, coded)))
         if not added:
             redundant.append(column.name)
         elif (

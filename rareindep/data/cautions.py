@@ -65,7 +65,7 @@ def level_notes(column: Column) -> list[str]:
     for level in column.levels:
         folded = unicodedata.normalize("NFKC", level).casefold()
         alike.setdefault(re.sub(r"[\s\0]|\.$", "", folded), []).append(level)
-    if twins := next((own for own in alike.values() if len(own) > 1), None):
+    if twins := next((spellings for spellings in alike.values() if len(spellings) > 1), None):
         notes.append(f"In {column.name!r}, {listed(twins)} are different levels.")
     numbers = np.isfinite([as_number(level) for level in column.levels])
     if len(numbers) > 2 and numbers.mean() > 0.5:

@@ -42,10 +42,10 @@ class Classes:
     def among(self, kept: Indices) -> "Classes":
         """The classes within these sorted rows, numbered anew."""
         rows = {}
-        for label, own in zip(self.labels, self.rows, strict=True):
-            at = np.searchsorted(kept, own)
-            at, own = at[at < len(kept)], own[at < len(kept)]
-            rows[label] = at[kept[at] == own]
+        for label, members in zip(self.labels, self.rows, strict=True):
+            at = np.searchsorted(kept, members)
+            at, members = at[at < len(kept)], members[at < len(kept)]
+            rows[label] = at[kept[at] == members]
         # A class with no row left is no class, unless it is the last.
         return _largest_first(
             self.control, {k: r for k, r in rows.items() if len(r)} or rows, len(kept)
@@ -96,7 +96,7 @@ def find_classes(codes: NDArray[Any], labels: Sequence[Hashable], control: Hasha
         for code, label in enumerate(labels)
         if label != control
     }
-    rare = {label: own for label, own in rows.items() if len(own)}
+    rare = {label: members for label, members in rows.items() if len(members)}
     if not rare:
         raise ValueError(
             f"There are no cases: all {len(codes):,} rows are controls (label {control!r}). "

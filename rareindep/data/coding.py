@@ -42,7 +42,7 @@ def coded(x: Floats, columns: Sequence[Column], statistic: Statistic) -> tuple[F
         else:
             pieces.append(level[:, None].astype(float))
             if len(present) == 2:
-                no, yes = (column.levels[int(own)] for own in present)
+                no, yes = (column.levels[int(code)] for code in present)
                 notes.append(f"In {column.name!r}, {yes!r} counts as 1 and {no!r} as 0.")
     if isinstance(statistic, EnergyStatistic):
         return np.hstack(pieces), notes

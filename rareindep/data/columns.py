@@ -82,7 +82,7 @@ def typed_levels(
     levels = [level for level, _ in counts.most_common()]
     if tuple(level.casefold() for level in reversed(levels)) in _NO_AND_YES:
         levels.reverse()
-    return Column(name, Kind.CATEGORY, tuple(levels)), {own: k for k, own in enumerate(levels)}
+    return Column(name, Kind.CATEGORY, tuple(levels)), {level: k for k, level in enumerate(levels)}
 
 
 def has_a_level_per_row(counts: Counter[str]) -> bool:

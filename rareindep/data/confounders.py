@@ -56,19 +56,20 @@ def find_confounders(
         return x, None
     names = [_column_names(x, given, len(y)) for given in (strata, covariates)]
     of_strata, of_covariates = (
-        _columns(given if own is None else _annotations(x, own), role, y)
-        for given, own, role in zip(
+        _columns(given if named is None else _annotations(x, named), role, y)
+        for given, named, role in zip(
             (strata, covariates), names, ("strata", "covariates"), strict=True
         )
     )
-    if (taken := [name for own in names for name in own or []]) and not hasattr(x, "obs"):
+    if (taken := [name for named in names for name in named or []]) and not hasattr(x, "obs"):
         x = _frame(x).drop(*dict.fromkeys(taken)).to_native()
     codes = [encode_labels(values)[0].astype(np.intp) for _, values in of_strata]
     typed = [_typed(name, values) for name, values in of_covariates]
     joined = None
     if typed:
         joined = Features(
-            np.hstack([own.dense() for own in typed]), [own.columns[0] for own in typed]
+            np.hstack([covariate.dense() for covariate in typed]),
+            [covariate.columns[0] for covariate in typed],
         )
     shown = dict.fromkeys(str(name) for name, _ in (*of_strata, *of_covariates))
     return x, Confounders(joined_strata(codes), joined, tuple(shown)) if shown else None
@@ -79,8 +80,8 @@ def joined_strata(codes: list[Indices]) -> Indices | None:
     if not codes:
         return None
     joined = np.zeros(len(codes[0]), np.intp)
-    for own in codes:
-        joined = crossed(joined, own + 1)
+    for column in codes:
+        joined = crossed(joined, column + 1)
     return np.where(np.min(codes, axis=0) < 0, -1, joined)
 
 
@@ -92,24 +93,23 @@ def crossed(first: Indices, second: Indices) -> Indices:
 
 
 def _typed(name: Hashable, values: Any) -> Features:
-    if isinstance(values, list | tuple) or getattr(values, "dtype", np.dtype(int)) == np.dtype(
-        object
-    ):
+    holds_objects = getattr(values, "dtype", np.dtype(int)) == np.dtype(object)
+    if holds_objects or isinstance(values, list | tuple):
         import pandas as pd
 
         values = pd.Series(values)
     elif isinstance(values, np.ndarray) and values.dtype.kind in "UT":
         return _typed(name, values.astype(object))
     try:
-        own = as_features(values)
+        typed = as_features(values)
     except ValueError as error:
         raise ValueError(
             f"The covariate {name!r} must hold numbers or categories. Turn a date into a number, "
             "such as an age."
         ) from error
-    if own.columns[0].kind is Kind.TEXT:
+    if typed.columns[0].kind is Kind.TEXT:
         raise ValueError(f"The covariate {name!r} has another level in nearly every row.")
-    return Features(own.values, [own.columns[0]._replace(name=name)])
+    return Features(typed.values, [typed.columns[0]._replace(name=name)])
 
 
 def _column_names(x: Any, given: Any, n: int) -> list[str] | None:
@@ -151,7 +151,7 @@ def _columns(given: Any, role: str, y: Any) -> Named:
     elif isinstance(given, dict):
         columns = list(given.items())
     elif (frame := _frame(given)) is not None:
-        columns = [(own.name, own.to_native()) for own in frame.iter_columns()]
+        columns = [(series.name, series.to_native()) for series in frame.iter_columns()]
     else:
         if isinstance(given, list | tuple) and np.ndim(given[0]):
             parts = given if len(given) != len(y) else list(map(list, zip(*given, strict=True)))
@@ -159,7 +159,8 @@ def _columns(given: Any, role: str, y: Any) -> Named:
             parts = list(given.T) if getattr(given, "ndim", 1) == 2 else [given]
         numbered = [f"{role} {k + 1}" if len(parts) > 1 else role for k in range(len(parts))]
         columns = [
-            (getattr(own, "name", None) or n, own) for n, own in zip(numbered, parts, strict=True)
+            (getattr(part, "name", None) or n, part)
+            for n, part in zip(numbered, parts, strict=True)
         ]
     for _, values in columns:
         if (count := len(values) if hasattr(values, "__len__") else 1) != len(y):

@@ -21,6 +21,7 @@ from rareindep.io.selection import Categories, Selection
 from rareindep.io.table import Table
 from rareindep.io.table_file import TableFile
 
+ADJUSTED_FOR = "adjusted for"
 _MOST_LEVELS_HELD = 100_000  # past this, a column of ids is not read to its end
 _LEVEL_PER_ROW = "another value in nearly every row"
 
@@ -68,7 +69,7 @@ class DataFile:
                 chosen.left_out[names[index]] = _LEVEL_PER_ROW
             else:
                 typed[index], self._levels[index] = column, numbers
-        chosen.left_out.update({names[index]: "adjusted for" for index in sorted(aside)})
+        chosen.left_out.update({names[index]: ADJUSTED_FOR for index in sorted(aside)})
         features = [index for index in chosen.features if names[index] not in chosen.left_out]
         self._chosen = replace(chosen, features=features)
         self.left_out, self.notes = chosen.left_out, list[str]()
@@ -125,7 +126,7 @@ def read_confounders(
         return None, []
     if table.find(label) in indices:
         raise FileError(f"The label {label!r} cannot also be adjusted for. Leave it out.")
-    codes, features, notes = [table.level_codes(table.find(own)) for own in strata], None, []
+    codes, features, notes = [table.level_codes(table.find(name)) for name in strata], None, []
     if covariates:
         file = DataFile(table, FileRequest(label, covariates, every=False))
         for name, why in file.left_out.items():
@@ -151,7 +152,7 @@ def find_groups(
     An absent name is an error without `skip_absent`. With it, the name stays as it was given.
     """
     spelt, absent = {}, []
-    for name in dict.fromkeys(name for own in groups.values() for name in own):
+    for name in dict.fromkeys(name for columns in groups.values() for name in columns):
         try:
             spelt[name] = table.header.names[table.find(name)]
         except AbsentColumnError as error:
@@ -160,7 +161,9 @@ def find_groups(
                     f"{error}\nThe skip_absent option (--skip-absent) goes on without it."
                 ) from None
             absent.append(name)
-    return {key: [spelt.get(name, name) for name in own] for key, own in groups.items()}, absent
+    return {
+        key: [spelt.get(name, name) for name in columns] for key, columns in groups.items()
+    }, absent
 
 
 def _is_endless(counts: Counter[str]) -> bool:

@@ -20,8 +20,8 @@ def frame_features(x: Any, only: Collection[Hashable] | None) -> Features:
     series = _named_series(x, only)
     n = len(series[0][1]) if series else len(x)
     values, columns = np.empty((n, len(series))), []
-    for k, (name, own) in enumerate(series):
-        column, values[:, k] = _typed(name, own)
+    for k, (name, cells) in enumerate(series):
+        column, values[:, k] = _typed(name, cells)
         columns.append(column)
     return Features(values, columns)
 
@@ -51,7 +51,11 @@ def _named_series(x: Any, only: Collection[Hashable] | None) -> list[tuple[Hasha
     if isinstance(wrapped, nw.Series):
         name = getattr(x, "name", None)
         return [(0 if name is None or name == "" else name, wrapped)]
-    return [(own.name, own) for own in wrapped.iter_columns() if only is None or own.name in only]
+    return [
+        (column.name, column)
+        for column in wrapped.iter_columns()
+        if only is None or column.name in only
+    ]
 
 
 def _typed(name: Hashable, series: Any) -> tuple[Column, Floats]:
@@ -98,7 +102,9 @@ def _category(
             counts[level] += count
     column, numbers = typed_levels(name, counts, None if order is None else [*map(_level, order)])
     # Position -1 is a null. Blank text is missing too, as it is in a file.
-    return column, np.array([numbers[own] if own else np.nan for own in [*levels, ""]])[positions]
+    return column, np.array([numbers[level] if level else np.nan for level in [*levels, ""]])[
+        positions
+    ]
 
 
 def _level(cell: Any) -> str:

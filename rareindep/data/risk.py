@@ -34,10 +34,8 @@ def by_risk(given: Strata, covariates: Floats, used: Indices, cases: Indices) ->
     width = _BAND * math.sqrt(max(sd, 1e-6) / math.sqrt(len(cases)))
     bands = np.unique(np.floor(log_odds / width), return_inverse=True)[1]
     # Outliers in a covariate flatten the fit, and would leave most rows in one band.
-    count, totals = (
-        _LEAST_BANDS * len(cases) ** 0.25,
-        np.bincount(bands[used], weights, bands.max() + 1),
-    )
+    count = _LEAST_BANDS * len(cases) ** 0.25
+    totals = np.bincount(bands[used], weights, bands.max() + 1)
     if (is_crowded := totals > 2 * weights.sum() / count).any():
         edges = np.quantile(
             log_odds[used], np.arange(1, count) / count, method="inverted_cdf", weights=weights

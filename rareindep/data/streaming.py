@@ -76,13 +76,13 @@ class Stream:
 
 def _collect(batches: Iterable[Rows], control: str, ranks: Indices | None) -> Rows:
     values, labels, seen = [], [], 0
-    for x, own in batches:
-        keep = np.asarray(own != control) | (ranks is None)
+    for x, of_batch in batches:
+        keep = np.asarray(of_batch != control) | (ranks is None)
         if ranks is not None:
             controls = np.flatnonzero(~keep)
             first, last = np.searchsorted(ranks, [seen, seen + len(controls)])
             keep[controls[ranks[first:last] - seen]] = True
             seen += len(controls)
         values.append(x[keep])
-        labels.append(own[keep])
+        labels.append(of_batch[keep])
     return np.concatenate(values), union_categoricals(labels)

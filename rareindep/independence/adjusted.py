@@ -30,7 +30,7 @@ def run_adjusted(
             "it, each class is tested on its own, with Bonferroni's correction."
         )
     return _bonferroni(
-        [_one_class(procedure, data, adjustment, own, standardize) for own in range(k)], data
+        [_one_class(procedure, data, adjustment, index, standardize) for index in range(k)], data
     )
 
 
@@ -78,22 +78,28 @@ def _one_class(
 
 def _bonferroni(results: list[Result], data: Checked) -> Result:
     """The smallest p-value times the number of classes. The counts of rows are that class's."""
-    holm = adjust_pvalues(np.array([own.pvalue for own in results]), "holm")
+    holm = adjust_pvalues(np.array([result.pvalue for result in results]), "holm")
     rows = tuple(
         ClassResult(
-            *(own.case_labels[0], own.n_cases, own.statistic, own.pvalue, float(adjusted)),
-            *(own.method, own.log_pvalue, own.is_bound),
+            label=result.case_labels[0],
+            n_cases=result.n_cases,
+            statistic=result.statistic,
+            pvalue=result.pvalue,
+            adjusted_pvalue=float(adjusted),
+            method=result.method,
+            log_pvalue=result.log_pvalue,
+            is_bound=result.is_bound,
         )
-        for own, adjusted in zip(results, holm, strict=True)
+        for result, adjusted in zip(results, holm, strict=True)
     )
-    best = min(results, key=lambda own: own.log_pvalue)
+    best = min(results, key=lambda result: result.log_pvalue)
     joined = PValue.of_log(best.log_pvalue + math.log(len(results)), best.method)
     return replace(
         best,
-        statistic=sum(own.statistic for own in results),
+        statistic=sum(result.statistic for result in results),
         pvalue=joined.value,
         log_pvalue=joined.log,
-        n_cases=sum(own.n_cases for own in results),
+        n_cases=sum(result.n_cases for result in results),
         case_labels=data.classes.labels,
         combine="bonferroni",
         classes=rows,

@@ -34,67 +34,107 @@ def rit(
     strata: Any = None,
     covariates: Any = None,
 ) -> Result:
-    """Test whether `x` depends on a rare label `y`, by the rescaled independence test.
+    r"""Test whether `x` depends on a rare label `y`, by the rescaled independence test (RIT).
 
-    T is the mean of a kernel h over all choices of m0 controls and m1 cases. Unlike a
-    correlation, it does not shrink as controls are added.
+    The rows with a rare label are the cases, and the others the controls. Rows must be independent.
 
     Parameters
     ----------
-    x : array, sparse matrix, AnnData, or pandas, Polars or Arrow frame, of shape (n,) or (n, p)
-        Never modified. Rows are matched with `y` by position, not by index. A frame's text and
-        categorical columns are categories, any two of whose levels are 1 apart.
-    y : n labels of any type
-        Three or more different labels give the multi-class test.
-    statistic : name or object
+    x : array, sparse matrix, AnnData, or pandas, Polars or Arrow frame
+        The features, of shape (n,) or (n, p). It is never modified. Rows are matched with `y` by
+        position, not by index. A frame's text and categorical columns are categories, any two of
+        whose levels are 1 apart.
+    y : sequence of n labels of any type
+        Three or more different labels give one test of all rare classes, and one of each.
+    statistic : str or statistic, default "dcov"
         "pearson", "kendall" (or "spearman") and "imbalanced_kendall" find a shift in one feature.
         "dcov" and "ipcov" find any difference in any number of features. `ImbalancedKendall`,
         `IPCov` and `Kernel` take parameters.
-    method : "auto", "permutation", "normal", "saddlepoint", "spectral" or "splitting"
-        "auto" takes the cheapest that is accurate for the data. "normal" is the paper's limit,
-        which gives p-values that are too small when cases are few. "splitting" finds the
-        permutation p-value far below 1 / n_resamples, and "auto" turns to it there.
-    alternative : "two-sided", "less" or "greater"
-        The cases against the controls. dcov and ipcov have "greater" only.
-    n_resamples : int
+    method : {"auto", "permutation", "normal", "saddlepoint", "spectral", "splitting"}
+        The way to the p-value. "auto" takes the cheapest that is accurate for the data. "normal"
+        is the paper's limit, which gives p-values that are too small when cases are few.
+        "splitting" finds the permutation p-value far below 1 / n_resamples.
+    alternative : {"two-sided", "less", "greater"}, optional
+        The cases against the controls. The default is "two-sided", but dcov and ipcov have
+        "greater" only.
+    n_resamples : int, default 9999
         Relabellings for "permutation", and per level for "splitting". "auto" stops early once a
         p-value is clearly large, and draws up to 20 times as many where it is small.
-    control : label
-        The default is 0 or False among 0/1 or boolean labels, else the most frequent label.
-    combine : "quadratic" or "sum"
+    control : label, optional
+        The controls' label. The default is 0 or False among 0/1 or boolean labels, and else the
+        most frequent label.
+    combine : {"quadratic", "sum"}, optional
         How several rare classes enter the p-value. The default is the quadratic form: in the
         paper's sum, opposite shifts cancel and the smallest class drowns the others.
-    standardize : bool or "rank"
+    standardize : bool or "rank", default False
         Scale each feature to mean 0 and standard deviation 1 first. "rank" does that to its
         mid-ranks, which tames outliers. Unordered categories are not scaled.
-    nan_policy : "raise" or "omit"
-        "omit" drops rows with a missing value or label.
-    rng : seed or Generator
-    threads : int
-        The default is every core available. The result does not depend on it.
-    progress : bool
+    nan_policy : {"raise", "omit"}
+        "omit" drops the rows with a missing value or label. Infinity is always an error.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness. Without it, the result's `seed` repeats the test.
+    threads : int, optional
+        The default is every available core, capped by OMP_NUM_THREADS. No result depends on it.
+    progress : bool, default False
         Show a progress bar on standard error.
-    strata : one or several columns, or their names in a frame `x`
-        Compare cases only with controls of the same site, sex or matched set. The test is exact.
-    covariates : one or several columns of numbers or categories, or their names in a frame `x`
-        Compare cases only with controls of like risk, by a logistic model of the label. The test is
-        valid as far as that model is right. Named columns are not among the features.
+    strata : one or several columns, or their names in a frame `x`, optional
+        Compare cases only with controls of the same site, sex or matched set. Named columns are
+        not among the features.
+    covariates : one or several columns, or their names in a frame `x`, optional
+        Numbers or categories. Compare cases only with controls of like risk, by a logistic model
+        of the label. The test is valid as far as that model is right.
 
-    Examples
-    --------
-    >>> import rareindep as ri
-    >>> result = ri.rit([1, 1, 1, 1, 1, 2, 2, 2, 2, 2], [1] * 5 + [0] * 5)
-    >>> result.statistic, result.pvalue == 2 / 252
-    (4.0, True)
+    Returns
+    -------
+    Result
+        The statistic T, its p-value and its confidence interval, and notes on both.
+
+    Raises
+    ------
+    ValueError
+        If an option is unknown or the data cannot be tested, as with too few cases, missing values
+        or a test that would take days. The message names the cause.
+
+    Warns
+    -----
+    LongRunWarning
+        Before a test of more than 3 minutes.
+
+    Notes
+    -----
+    With controls :math:`u_1, \dots, u_{n_0}`, cases :math:`x_1, \dots, x_{n_1}` and a kernel
+    :math:`h` of :math:`m_0` controls and :math:`m_1` cases, T is the mean over all such choices:
+
+    .. math::
+
+        T = \binom{n_0}{m_0}^{-1} \binom{n_1}{m_1}^{-1}
+        \sum h(u_{i_1}, \dots, u_{i_{m_0}}; x_{j_1}, \dots, x_{j_{m_1}})
+
+    Unlike a correlation, it does not shrink as controls are added.
 
     References
     ----------
     D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
     sections 2.2, 2.3 and 2.6.
+
+    Examples
+    --------
+    Of the 252 ways to pick five cases among these ten rows, two are as extreme as the data.
+
+    >>> import rareindep as ri
+    >>> result = ri.rit([1, 1, 1, 1, 1, 2, 2, 2, 2, 2], [1] * 5 + [0] * 5)
+    >>> result.statistic, result.pvalue == 2 / 252
+    (4.0, True)
     """
     context, seed = make_context(rng, threads, progress)
     procedure = Procedure(
-        resolve(statistic), context, seed, None, method, alternative, n_resamples, combine
+        resolve(statistic),
+        context,
+        seed,
+        method=method,
+        alternative=alternative,
+        n_resamples=n_resamples,
+        combine=combine,
     )
     return procedure.run(check(x, y, control, nan_policy, strata, covariates), standardize)
 
@@ -120,23 +160,46 @@ def bit(
     strata: Any = None,
     covariates: Any = None,
 ) -> Result:
-    """The boosted independence test: `rit` on every case and about `s` controls per case.
+    """The boosted independence test (BIT): `rit` on every case and about `s` controls per case.
 
-    The null variance of T grows by 1 + 1/s (its square for dcov and ipcov), while the cost no
-    longer depends on the number of controls (the paper's section 2.4).
+    It reads every row once. The rest of its time does not depend on the number of controls.
 
     Parameters
     ----------
-    s : positive number
-        Controls per case of the largest rare class. Where that is all of them, BIT is RIT.
-    sampling : "bernoulli" or "fixed"
-        Keep each control with probability s n1 / n0, or exactly round(s n1) controls.
-    denominator : "realized" or "nominal"
+    x, y, statistic
+        As for `rit`.
+    s : float, default 5
+        Controls per case of the largest rare class. Where that is all of them, BIT is RIT. With
+        strata or covariates, each stratum gives s controls for each of its cases.
+    sampling : {"bernoulli", "fixed"}
+        Keep each control with probability s n1 / n0, or keep exactly round(s n1) controls.
+    denominator : {"realized", "nominal"}
         Divide by the number of terms drawn, or by the number that s n1 controls would give, as
         in equation 2.7. The p-value is the same.
+    method, alternative, n_resamples, control, combine, standardize, nan_policy
+        As for `rit`. Standardising uses all rows, before the draw.
+    rng, threads, progress, strata, covariates
+        As for `rit`.
 
-    The other parameters are those of `rit`. Standardising uses all rows, before the draw.
-    With strata or covariates, each stratum gives s controls for each of its cases.
+    Returns
+    -------
+    Result
+        Its `n_controls` is the number that were drawn.
+
+    Raises
+    ------
+    ValueError
+        As `rit` does, and if `s` is not positive or draws too few controls.
+
+    Notes
+    -----
+    The null variance of T is :math:`1 + 1/s` times RIT's for a shift in one feature, and
+    :math:`(1 + 1/s)^2` times for dcov and ipcov.
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    section 2.4.
 
     Examples
     --------
@@ -150,7 +213,14 @@ def bit(
     context, seed = make_context(rng, threads, progress)
     subsampling = Subsampling(s, sampling, denominator)
     procedure = Procedure(
-        resolve(statistic), context, seed, subsampling, method, alternative, n_resamples, combine
+        resolve(statistic),
+        context,
+        seed,
+        subsampling=subsampling,
+        method=method,
+        alternative=alternative,
+        n_resamples=n_resamples,
+        combine=combine,
     )
     return procedure.run(check(x, y, control, nan_policy, strata, covariates), standardize)
 
@@ -167,10 +237,31 @@ def classical(
     threads: int | None = None,
     progress: bool = False,
 ) -> Result:
-    """The unscaled correlation of `x` with being a case, and its usual test, for comparison.
+    r"""The unscaled correlation of `x` with being a case, and its usual test, for comparison.
 
-    Pearson's r with its t test; Kendall's tau-a with the normal test that allows for ties; the
-    bias-corrected distance or projection correlation with its t test. The options are `rit`'s.
+    That is Pearson's r with its t test, Kendall's tau-a with the normal test that allows for ties,
+    or the bias-corrected distance or projection correlation with its t test.
+
+    Parameters
+    ----------
+    x, y, statistic, alternative, control, standardize, nan_policy, threads, progress
+        As for `rit`.
+
+    Returns
+    -------
+    Result
+        Its `statistic` is the correlation. It has no confidence interval.
+
+    Raises
+    ------
+    ValueError
+        As `rit` does, and for several rare classes or a statistic with no classical counterpart.
+
+    Notes
+    -----
+    The unbiased distance covariance vanishes as controls are added, because it is RIT's T times
+
+    .. math:: \frac{n_1 (n_1 - 1) n_0 (n_0 - 1)}{n (n - 1) (n - 2) (n - 3)}
 
     Examples
     --------

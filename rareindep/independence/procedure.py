@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ class Procedure:
     statistic: Statistic
     context: Context
     seed: int | None = None
+    _: KW_ONLY
     subsampling: Subsampling | None = None
     method: str = "auto"
     alternative: str | None = None

@@ -48,8 +48,10 @@ def _starts_with_data(rows: Sequence[Sequence[str]]) -> bool:
     if len(rows[0]) != width:
         return False
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
-    tops = [own[0] for own in columns if any(map(layout.looks_like_number, own[1:] or own))]
+    tops = [
+        column[0] for column in columns if any(map(layout.looks_like_number, column[1:] or column))
+    ]
     if not tops:
-        return any(own[0] in own[1:] for own in columns)
+        return any(column[0] in column[1:] for column in columns)
     is_data = (layout.looks_like_number(top) or top.strip().lower() in MISSING for top in tops)
     return 2 * sum(is_data) > len(tops)

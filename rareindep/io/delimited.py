@@ -121,8 +121,10 @@ class DelimitedSource(Source):
     def _read_qiime_types(self, comments: list[str]) -> None:
         for line in comments:
             if line.startswith(QIIME_TYPES):
-                types = [own.strip().lower() for own in line.split(self.delimiter)]
-                self.categories |= {k: None for k, own in enumerate(types) if own == "categorical"}
+                types = [cell.strip().lower() for cell in line.split(self.delimiter)]
+                self.categories |= {
+                    k: None for k, kind in enumerate(types) if kind == "categorical"
+                }
 
     def _fit(self, header: list[str], rows: list[list[str]], data: str) -> list[str]:
         """Give the header a cell for each column. `data` is the text of the rows."""
@@ -238,8 +240,9 @@ class DelimitedSource(Source):
                     else f"Put quotes around cells that contain {self.delimiter!r}, or set the "
                     "delimiter option (--delimiter)."
                 )
+                cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
                 return FileError(
-                    f"Line {line + start} has {len(row)} cell{'s' * (len(row) > 1)} where the "
+                    f"Line {line + start} has {cells} where the "
                     f"table has {width}: {shown(self.delimiter.join(row))}.\n{fix}"
                 )
         return FileError(

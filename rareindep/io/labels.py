@@ -24,7 +24,24 @@ _MOST_SPELLINGS = 1000  # keeps memory bounded when the label column is in truth
 
 
 def normalise_label(text: object) -> str:
-    """The canonical form of a label: trimmed and case-folded, with 1, 1.0 and 1,0 all "1"."""
+    """The one spelling in which a file's labels are compared.
+
+    Parameters
+    ----------
+    text : object
+        A label as it is written.
+
+    Returns
+    -------
+    str
+        Trimmed and case-folded, without a final full stop, and with 1, 1.0 and 1,0 all "1".
+
+    Examples
+    --------
+    >>> from rareindep.io import normalise_label
+    >>> normalise_label(" Yes."), normalise_label("1,0")
+    ('yes', '1')
+    """
     label = " ".join(str(text).translate(_PLAIN_FORMS).split()).casefold()
     label = _FULL_STOP.sub("", unicodedata.normalize("NFC", label))
     number = label.replace("\N{MINUS SIGN}", "-")

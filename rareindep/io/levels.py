@@ -27,7 +27,9 @@ class LevelReader:
 
     def read(self, cells: pa.Array, name: str, numbers: Mapping[str, float]) -> np.ndarray:
         levels, _, positions = self._levels(cells, name)
-        return np.array([np.nan if own is None else numbers[own] for own in levels])[positions]
+        return np.array([np.nan if level is None else numbers[level] for level in levels])[
+            positions
+        ]
 
     def _levels(self, cells: pa.Array, name: str) -> tuple[list[str | None], list[int], np.ndarray]:
         encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()

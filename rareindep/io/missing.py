@@ -17,7 +17,7 @@ class MissingCodes:
 
     def __init__(self, codes: Iterable[str], option: str = "--missing") -> None:
         self._option = option
-        self._numbers = {code: _number(code) for code in (own.strip().lower() for own in codes)}
+        self._numbers = {code: _number(code) for code in (given.strip().lower() for given in codes)}
         self._blanked: dict[str, Counter[str]] = {code: Counter() for code in self._numbers}
 
     def match(self, text: str) -> str | None:
@@ -56,7 +56,9 @@ class MissingCodes:
                 self._blanked[code][column] += count
 
     def notes(self) -> list[str]:
-        return [self._note(code, own) for code, own in self._blanked.items() if code not in MISSING]
+        return [
+            self._note(code, cells) for code, cells in self._blanked.items() if code not in MISSING
+        ]
 
     def _note(self, code: str, blanked: Counter[str]) -> str:
         if count := blanked.total():

@@ -28,9 +28,8 @@ class ColumnNames:
         ]
         self._positions = {name: index for index, name in enumerate(self.names)}
         self._doubt = source.doubt
-        if not source.is_typed and 2 * sum(map(looks_like_number, self._header)) > len(
-            self._header
-        ):
+        numbers = sum(map(looks_like_number, self._header))
+        if not source.is_typed and 2 * numbers > len(self._header):
             self._doubt = _NO_HEADER
             source.note(f"The column names are mostly numbers. {_NO_HEADER}")
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
@@ -59,7 +58,7 @@ def find_column(name: str, names: list[str], doubt: str = "") -> int:
     if name in names:
         return names.index(name)
     folded, key = list(map(_folded, names)), _folded(name)
-    matches = [own for own, other in zip(names, folded, strict=True) if other == key]
+    matches = [spelt for spelt, other in zip(names, folded, strict=True) if other == key]
     if len(matches) == 1:
         return names.index(matches[0])
     if matches:

@@ -32,7 +32,9 @@ _PACKAGES = (
 
 
 def recognise(start: bytes) -> Package | None:
-    return next((own for own in _PACKAGES if re.match(own.start, start, re.DOTALL)), None)
+    return next(
+        (package for package in _PACKAGES if re.match(package.start, start, re.DOTALL)), None
+    )
 
 
 class PackageSource(HeldSource):
@@ -49,8 +51,10 @@ class PackageSource(HeldSource):
         for index, (name, cells) in enumerate(columns.items()):
             is_narrow = about.readstat_variable_types.get(name) == "float"
             self.columns.append(pa.array(cells, pa.float32() if is_narrow else None))
-            if own := labels.get(name):
-                self._apply_labels(index, own, about.variable_measure.get(name) == "ordinal")
+            if value_labels := labels.get(name):
+                self._apply_labels(
+                    index, value_labels, about.variable_measure.get(name) == "ordinal"
+                )
             elif pa.types.is_null(self.columns[index].type):
                 self.columns[index] = self.columns[index].cast(pa.float64())
 
@@ -68,16 +72,20 @@ class PackageSource(HeldSource):
         cells = self.columns[index].to_pylist()
         present = sorted({cell for cell in cells if cell is not None and cell != ""})
         # A missing code keeps its own text, so that it is blanked and counted like any other.
-        codes = {own for own in present if self._codes.match(number_text(own)) is not None}
-        values = [own for own in present if own not in codes]
-        if values and all(own in labels for own in values):
-            texts = {own: number_text(own) if own in codes else labels[own] for own in present}
+        codes = {value for value in present if self._codes.match(number_text(value)) is not None}
+        values = [value for value in present if value not in codes]
+        if values and all(value in labels for value in values):
+            texts = {
+                value: number_text(value) if value in codes else labels[value] for value in present
+            }
             self.columns[index] = pa.array(map(texts.get, cells), pa.string())
-            order = sorted(own for own in labels if values[0] <= own <= values[-1])
-            self.categories[index] = [labels[own] for own in order] if is_ordered else None
+            order = sorted(value for value in labels if values[0] <= value <= values[-1])
+            self.categories[index] = [labels[value] for value in order] if is_ordered else None
             return
         self.columns[index] = pa.array(cells, None if present else pa.float64())
-        if labelled := [f"{number_text(own)} = {labels[own]}" for own in values if own in labels]:
+        if labelled := [
+            f"{number_text(value)} = {labels[value]}" for value in values if value in labels
+        ]:
             self.cautions[index] = (
                 f"Only some values of {shown(self.header[index])} have labels "
                 f"({listed(labelled)}), so none is used. If one means missing, add it to the "

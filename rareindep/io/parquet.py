@@ -51,7 +51,7 @@ class ParquetSource(Source):
             for chunk in parquet.read_row_group(group, [self.header[index]]).column(0).chunks
         ]
         longest = max(orders, key=len, default=[])
-        if all([level for level in longest if level in own] == own for own in orders):
+        if all([level for level in longest if level in order] == order for order in orders):
             return longest
         name = shown(self.header[index])
         self.cautions[index] = f"The file gives several orders for {name}, so none is used."

@@ -19,10 +19,37 @@ def read_table(
     columns: Sequence[str] | None = None,
     options: ReadOptions = _DETECT,
 ) -> Table:
-    """Read the label column and ``columns``, in that order; by default every number column.
+    r"""Read a file's label column and its number columns.
 
-    The format, compression, encoding, delimiter and decimal mark are detected from the content.
-    Any problem with the file raises a FileError that names the cause and the fix.
+    Parameters
+    ----------
+    path : str or path
+        The format and any compression are detected from the content.
+    label : str
+        The name of the label's column.
+    columns : sequence of str, optional
+        The columns to read, in this order. The default is every number column.
+    options : ReadOptions, optional
+        The default detects the encoding, the delimiter and the decimal mark.
+
+    Returns
+    -------
+    Table
+        The values and labels, with what was left out or assumed.
+
+    Raises
+    ------
+    FileError
+        For any problem with the file. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rareindep.io import read_table
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "patients.csv")
+    >>> _ = path.write_text("dose;ill\n0,5;yes\n1,5;no\n")
+    >>> read_table(path, "ill").values.tolist()
+    [[0.5], [1.5]]
     """
     return joined(iter_table(path, label, columns, options))
 
@@ -33,10 +60,32 @@ def iter_table(
     columns: Sequence[str] | None = None,
     options: ReadOptions = _DETECT,
 ) -> Iterator[Table]:
-    """Yield the rows of ``read_table`` in batches, with memory that does not grow with the file.
+    r"""Read a file in batches of rows. For text and Parquet, memory does not grow with the file.
 
-    Every batch has the same ``names`` and ``left_out``. Its categories are the labels that occur
-    in it, and its ``notes`` cover the file so far.
+    Parameters
+    ----------
+    path, label, columns, options
+        As for `read_table`.
+
+    Yields
+    ------
+    Table
+        Every batch has the same `names` and `left_out`. Its categories are the labels that occur
+        in it, and its `notes` cover the file so far.
+
+    Raises
+    ------
+    FileError
+        For any problem with the file. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rareindep.io import iter_table
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "patients.csv")
+    >>> _ = path.write_text("dose;ill\n0,5;yes\n1,5;no\n")
+    >>> sum(len(batch.labels) for batch in iter_table(path, "ill"))
+    2
     """
     file = TableFile(path, options)
     label_index, named = file.find(label), list(map(file.find, columns or ()))
@@ -45,7 +94,32 @@ def iter_table(
 
 
 def column_names(path: str | os.PathLike[str], options: ReadOptions = _DETECT) -> list[str]:
-    """The names of all columns, including those that hold text."""
+    r"""The names of a file's columns.
+
+    Parameters
+    ----------
+    path, options
+        As for `read_table`.
+
+    Returns
+    -------
+    list of str
+        All of them, including those that hold text.
+
+    Raises
+    ------
+    FileError
+        For any problem with the file. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rareindep.io import column_names
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "patients.csv")
+    >>> _ = path.write_text("dose;ill\n0,5;yes\n1,5;no\n")
+    >>> column_names(path)
+    ['dose', 'ill']
+    """
     return TableFile(path, options).column_names()
 
 

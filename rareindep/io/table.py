@@ -8,9 +8,26 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. ``None`` means detect; ``missing`` adds spellings of a missing value.
+    """How to read a file. What is None is detected.
 
-    Those of ``missing_label`` count in the label column alone.
+    Parameters
+    ----------
+    delimiter : str, optional
+        One character, or "tab" or "space".
+    decimal : {".", ","}, optional
+        The other mark then separates thousands.
+    encoding : str, optional
+        Any Python codec, such as "cp1251" or "shift_jis". A byte-order mark overrides it.
+    sheet : str, optional
+        The name of a workbook's sheet.
+    header : bool, default True
+        With False the columns are "1", "2", ..., and an empty last column is dropped.
+    missing : tuple of str
+        More spellings of a missing value. A code such as "-999.9" also matches -999.90, and its
+        rounded value in a float32 column. A note counts the cells that each code blanked.
+    missing_label : tuple of str
+        The same in the label column alone, for a 0 that means unknown there and is a genotype
+        elsewhere.
     """
 
     delimiter: str | None = None
@@ -26,8 +43,18 @@ class ReadOptions:
 class Table:
     """The number columns and the labels of a file, or of a batch of its rows.
 
-    ``values`` is float64 in C order, a column per name, with NaN for missing. ``left_out`` gives
-    the reason for each column that is no feature, and ``notes`` what the user should be told.
+    Attributes
+    ----------
+    names : list of str
+        The features.
+    values : numpy.ndarray
+        Of float64 in C order, a column per name, with NaN for missing.
+    labels : pandas.Categorical
+        In the form of `normalise_label`.
+    left_out : dict
+        The reason for each column that is no feature.
+    notes : list of str
+        What the user should be told.
     """
 
     names: list[str]

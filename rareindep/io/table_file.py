@@ -126,7 +126,9 @@ class TableFile:
         """A number for each different cell of a column, even a column of ids, or -1 if missing."""
         texts, name = self.texts(index), self.header.names[index]
         reader = LevelReader(self.source, MissingCodes(self.options.missing))
-        levels = [None if own == "nan" else reader.level(own, 1, name) for own in texts.categories]
+        levels = [
+            None if text == "nan" else reader.level(text, 1, name) for text in texts.categories
+        ]
         return pd.factorize(np.array(levels, object))[0][texts.codes]
 
     def _survey(self, indices: Sequence[int]) -> list[Profile]:

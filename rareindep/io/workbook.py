@@ -77,7 +77,9 @@ class WorkbookSource(Source):
         if not visible:
             return None
         loaded = ((name, self._load(workbook, name)) for name in visible)
-        name, sheet = next((own for own in loaded if _holds_table(own[1].rows)), (visible[0], None))
+        name, sheet = next(
+            (pair for pair in loaded if _holds_table(pair[1].rows)), (visible[0], None)
+        )
         if others := [other for other in names if other != name]:
             self.doubt = (
                 f"The sheet {shown(name)} is read, not {listed(others)}. "
@@ -147,4 +149,4 @@ def _array(cells: Sequence[Any]) -> pa.Array:
 def _unmarked(number: float) -> str:
     """Write 1.234 as 1234e-3, so that no decimal mark of the text cells around it applies."""
     sign, digits, exponent = Decimal(number_text(number)).as_tuple()
-    return "-" * sign + "".join(map(str, digits)) + (f"e{exponent}" if exponent else "")
+    return ("-" if sign else "") + "".join(map(str, digits)) + (f"e{exponent}" if exponent else "")

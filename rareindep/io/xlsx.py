@@ -51,7 +51,7 @@ class SheetScan:
         if not found:
             return
         rows = sorted(int(row) for _, row, _ in found)
-        column_of = {own: Cell(own.decode(), 1).column for own in {own for own, _, _ in found}}
+        column_of = {name: Cell(name.decode(), 1).column for name in {name for name, _, _ in found}}
         area = (rows[-1] - rows[0] + 1) * (max(column_of.values()) - min(column_of.values()) + 1)
         if area > max(_SMALL_AREA, _MOST_PLACES_PER_CELL * len(found)):
             letters, row, _ = max(found, key=lambda cell: int(cell[1]) * column_of[cell[0]])

@@ -6,6 +6,7 @@ import inspect
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,19 +17,32 @@ import platformdirs
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 _lock = threading.Lock()
+_seconds = 0.0
 
 
 def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     """Return `function` compiled for one signature, in which `const` marks a read-only array."""
+    global _seconds
     with _lock:
-        return _compile(function, signature)
+        start = time.perf_counter()
+        kernel = _compile(function, signature)
+        _seconds += time.perf_counter() - start
+    return kernel
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels are compiled or loaded."""
+    import numba  # noqa: F401  (loading it does not count either)
+
+    return time.perf_counter() - _seconds
 
 
 @functools.cache
 def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     import numba
 
-    names = vars(numba.types) | {"const": lambda array: array.copy(readonly=True)}
+    names = vars(sys.modules[function.__module__]) | vars(numba.types)
+    names["const"] = lambda array: array.copy(readonly=True)
     types = eval(signature, {}, names)  # as Numba reads signatures; never a user's text
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     try:
@@ -57,7 +71,9 @@ def _cache_folder(function: Callable[..., Any], signature: str, root: str) -> Pa
     modules = [function.__module__]
     for name in modules:  # it grows by the modules of the helpers that each one imports
         names = vars(sys.modules[name]).values()
-        helpers = {own.py_func.__module__ for own in names if numba.extending.is_jitted(own)}
+        helpers = {
+            helper.py_func.__module__ for helper in names if numba.extending.is_jitted(helper)
+        }
         modules += sorted(helpers.difference(modules))
     source = [inspect.getsource(sys.modules[name]) for name in modules]
     machine = binding.get_host_cpu_name(), get_host_cpu_features(), os.getenv("NUMBA_CPU_NAME")

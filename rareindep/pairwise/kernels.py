@@ -1,4 +1,7 @@
-"""The compiled inner loops. Importing this module loads Numba, so callers import it late."""
+"""The compiled inner loops. Importing this module loads Numba, so callers import it late.
+
+They take plain arrays and flags, however many: Numba specialises a loop on a constant argument.
+"""
 
 import math
 
@@ -64,11 +67,11 @@ def _exact(points: Array, i: int, j: int, angle: bool) -> float:
 
 
 @inlined
-def _group_distance(features: Array, first: int, own: tuple[float, ...], j: np.uintp) -> float:
+def _group_distance(features: Array, first: int, point: tuple[float, ...], j: np.uintp) -> float:
     """The squared distance from a row to row j, over the group of features from `first`."""
-    total = (features[first, j] - own[0]) ** 2
+    total = (features[first, j] - point[0]) ** 2
     for k in range(1, GROUP):
-        total += (features[first + k, j] - own[k]) ** 2
+        total += (features[first + k, j] - point[k]) ** 2
     return total
 
 
@@ -98,13 +101,15 @@ def _row_loop(
 ) -> tuple[np.floating, np.floating, np.floating]:
     """One fused loop, so that all other work hides behind the square roots."""
     real, last = source.dtype.type, len(features) - GROUP
-    own = _group_of(features, last, i) if direct else (real(0), real(0), real(0), real(0), real(0))
+    point = (
+        _group_of(features, last, i) if direct else (real(0), real(0), real(0), real(0), real(0))
+    )
     norm, count, radius, reciprocal = facts[0, i], facts[1, i], facts[2, i], facts[3, i]
     total = squares = doubtful = real(0)
     for j in range(len(source)):
         at = np.uintp(start) + np.uintp(j)  # unsigned, or Numba checks for a negative index
         if direct:
-            squared, bad = source[j] + _group_distance(features, last, own, at), False
+            squared, bad = source[j] + _group_distance(features, last, point, at), False
         else:
             norms = norm + facts[0, at]
             squared = norms - real(2) * source[j]
@@ -147,9 +152,9 @@ def _add_row(
     `rows` says where each is in `points`.
     """
     for first in range(0, len(features) - GROUP if direct else 0, GROUP):
-        own = _group_of(features, first, i)
+        point = _group_of(features, first, i)
         for j in range(len(source)):
-            part = _group_distance(features, first, own, np.uintp(start) + np.uintp(j))
+            part = _group_distance(features, first, point, np.uintp(start) + np.uintp(j))
             source[j] = source[j] + part if first else part
     # Constant flags give each case a loop of its own, with no branch in it.
     if direct and angle:

@@ -24,8 +24,10 @@ def available_threads() -> int:
 def available_bytes() -> float:
     has_size = hasattr(os, "sysconf")
     host = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if has_size else math.inf
-    limits = (_numbers(own, "memory.max", "memory.limit_in_bytes") for own in _cgroups("memory"))
-    return min([host, *(own[0] for own in limits if own)])
+    limits = (
+        _numbers(folder, "memory.max", "memory.limit_in_bytes") for folder in _cgroups("memory")
+    )
+    return min([host, *(limit[0] for limit in limits if limit)])
 
 
 @functools.cache
@@ -33,7 +35,7 @@ def _cpu_quotas() -> list[int]:
     """A quota is the time allowed in each period, over all cores. -1 and "max" mean no limit."""
     files = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
     found = (_numbers(folder, *files) for folder in _cgroups("cpu"))
-    return [math.ceil(own[0] / own[1]) for own in found if len(own) == 2]
+    return [math.ceil(quota[0] / quota[1]) for quota in found if len(quota) == 2]
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
@@ -43,8 +45,8 @@ def _cgroups(controller: str) -> Iterator[Path]:
             _, controllers, path = line.split(":", 2)
             # Version 2 has one tree and names no controller.
             if not controllers or controller in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                yield from (_CGROUPS / controllers / folder for folder in (own, *own.parents))
+                cgroup = Path(path.lstrip("/"))
+                yield from (_CGROUPS / controllers / folder for folder in (cgroup, *cgroup.parents))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:

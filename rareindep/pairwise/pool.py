@@ -119,8 +119,8 @@ class LinePool(Pool):
         return 2 * (gaps * (below * below[::-1])).sum(axis=1)
 
     def among(self, positions: Indices) -> Sums:
-        own = LinePool(self._ordered[positions])
-        return Sums(own.row_sums, own.squares)
+        among = LinePool(self._ordered[positions])
+        return Sums(among.row_sums, among.squares)
 
     def within_seconds(self, size: int) -> float:
         return 2e-8 * size

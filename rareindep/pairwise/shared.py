@@ -53,7 +53,9 @@ class SharedRows:
     def pools(self, rows: Indices) -> list[Pool]:
         """For each metric, the pool of these sorted rows."""
         sums = _sums(self._tiles, rows, self._tails)
-        return [pool.of_rows(rows, own) for pool, own in zip(self._pools, sums, strict=True)]
+        return [
+            pool.of_rows(rows, of_pool) for pool, of_pool in zip(self._pools, sums, strict=True)
+        ]
 
 
 def _radii(metric: Metric, x: Floats) -> Floats | None:

@@ -29,8 +29,8 @@ def block_sums(table: PairTable, weights: Floats, workers: Workers) -> Floats:
     if weights.shape[1] > _SMALL_BLOCK:
         for k, line in enumerate(table.rows):
             distinct, rows = np.unique(line, return_inverse=True)
-            own = table._replace(values=table.values[distinct], rows=rows)
-            sums[k] = weighted_sums(own, weights[k], workers)
+            block = table._replace(values=table.values[distinct], rows=rows)
+            sums[k] = weighted_sums(block, weights[k], workers)
         return sums
     points = table.values[table.rows]
     for k in range(weights.shape[1]):

@@ -28,19 +28,37 @@ _SORTED_PILOT_CONTROLS = 2_000_000  # where the statistic only sorts one column
 
 @dataclass(frozen=True)
 class Effect:
-    """An alternative, as planning sees it: the mean of T, and the variances of the kernel.
-
-    `xi01` > 0 makes it first order; else `xi02` must be positive. Left out, `xi10` is `xi01`, and
-    `xi11`, `xi20`, `m0` and `m1` are those of dcov and ipcov. Wherever an Effect is expected, a
-    number is a shift in standard deviations tested with "pearson": `Effect(shift, xi01=1)`.
-
-    `spread` (the variance of a case's influence on T) and `skewness` (of T under the null) refine
-    second-order power, and `from_pilot` fills them in. At 0 they give proposition 2, which is far
-    too hopeful unless the features are very many.
+    """The difference between cases and controls that a study is planned to find.
 
     A stated Effect is planned by the paper's formulas. One from `from_pilot` or `from_rates` is
     planned for the test that would really be run, with its discreteness and the cases' variance.
+    Wherever an Effect is expected, a number is a shift in standard deviations tested with
+    "pearson": `Effect(shift, xi01=1)`.
 
+    Parameters
+    ----------
+    mean : float
+        The mean of T.
+    xi01, xi10 : float
+        The null variances of the kernel's projections on one case and on one control. A positive
+        `xi01` makes the effect first order. Left out, `xi10` is `xi01`.
+    xi02, xi11, xi20 : float
+        The same on two cases, one of each, and two controls. Second order needs `xi02`. Left out,
+        the others are those of dcov and ipcov.
+    m0, m1 : int, optional
+        The controls and the cases that the kernel takes. The default is the order.
+    spread, skewness : float, default 0
+        The variance of a case's influence on T, and T's null skewness. They refine second-order
+        power, and `from_pilot` fills them in. At 0 they give proposition 2, which is far too
+        hopeful unless the features are very many.
+
+    Raises
+    ------
+    ValueError
+        If a variance is negative, or `xi01` and `xi02` are both 0.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> round(ri.power(ri.Effect(0.168, xi01=1 / 3), 100), 2)  # Kendall without ties
     0.83
@@ -79,8 +97,23 @@ class Effect:
     def from_rates(cls, cases: float, controls: float) -> "Effect":
         """A yes/no feature that these shares of the cases and of the controls have.
 
-        The test is "pearson" or "kendall", which for such a feature is Fisher's exact test.
+        Parameters
+        ----------
+        cases, controls : float
+            The shares, such as 0.05 for 5%.
 
+        Returns
+        -------
+        Effect
+            For "pearson" or "kendall", which on such a feature is Fisher's exact test.
+
+        Raises
+        ------
+        ValueError
+            If a share is not between 0 and 1, or the controls' is either of them.
+
+        Examples
+        --------
         >>> import rareindep as ri
         >>> round(ri.power(ri.Effect.from_rates(0.15, 0.05), 100, s=4), 2)
         0.84
@@ -109,16 +142,37 @@ class Effect:
         rng: Seed = None,
         threads: int | None = None,
     ) -> "Effect":
-        """Take the study's cases and controls to be like these. The parameters are `rit`'s.
+        """Take the study's cases and controls to be like these.
 
-        Power then comes from running the test on resampled rows, with a standard error near 0.015.
-        Without `rng` the seed is 0, so that the same pilot gives the same plan.
         A pilot's estimate is noisy, and too high if the pilot was chosen for being significant.
+
+        Parameters
+        ----------
+        x, y, statistic, control, standardize, nan_policy, threads
+            As for `rit`.
+        rng : int or numpy.random.Generator, optional
+            Without it the seed is 0, so that the same pilot gives the same plan.
+
+        Returns
+        -------
+        Effect
+            Its power comes from testing resampled rows, with a standard error near 0.015.
+
+        Raises
+        ------
+        ValueError
+            As `rit` does, for several rare classes, and if the controls are too few or alike.
+
+        Examples
+        --------
+        >>> import numpy as np, rareindep as ri
+        >>> y = np.arange(2000) < 200
+        >>> x = np.random.default_rng(0).lognormal(0.5 * y)
+        >>> round(ri.power(ri.Effect.from_pilot(x, y, "kendall"), 60, s=4), 1)
+        0.9
         """
-        chosen, (context, _) = (
-            resolve(statistic),
-            make_context(0 if rng is None else rng, threads, False),
-        )
+        chosen = resolve(statistic)
+        context, _ = make_context(0 if rng is None else rng, threads, progress=False)
         data = check(x, y, control, nan_policy)
         if len(data.classes.rows) > 1:
             raise ValueError("Planning needs two classes; give one rare class at a time.")
@@ -149,7 +203,24 @@ class Effect:
         return cls(mean, m0=chosen.m0, m1=chosen.m1, **fields)._with(trial)
 
     def variance(self, n_cases: float, n_controls: float = math.inf) -> float:
-        """The null variance of T (theorems 1 to 4)."""
+        r"""The variance of T where cases and controls are alike (the paper's theorems 1 to 4).
+
+        Parameters
+        ----------
+        n_cases, n_controls : float
+            The controls are unlimited by default.
+
+        Returns
+        -------
+        float
+            For first order, :math:`m_1^2 \xi_{01} / n_1 + m_0^2 \xi_{10} / n_0`.
+
+        Examples
+        --------
+        >>> import rareindep as ri
+        >>> ri.Effect(0.3, xi01=1).variance(100, 400)
+        0.0125
+        """
         xi = Projections(
             self.xi01,
             self.xi01 if self.xi10 is None else self.xi10,

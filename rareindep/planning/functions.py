@@ -31,12 +31,49 @@ def power(
     alpha: float = 0.05,
     alternative: str | None = None,
 ) -> float:
-    """The power of RIT, or of BIT with `s` controls per case (propositions 1 and 2).
+    r"""The chance that RIT, or BIT with `s` controls per case, finds an effect.
 
-    A stated effect gets those formulas, and one from a pilot or from two rates the real test.
-    Controls are unlimited unless `n_controls` is given. For dcov and ipcov, use an effect from
-    `Effect.from_pilot`: stated variances alone give a power that is too high.
+    Parameters
+    ----------
+    effect : Effect or float
+        A number is a shift in standard deviations. A stated effect gets the paper's formulas, and
+        one from a pilot or from two rates the real test. For dcov and ipcov, use
+        `Effect.from_pilot`: stated variances alone give a power that is too high.
+    n_cases : float
+        The number of cases.
+    s : float, optional
+        Controls per case. The default is RIT, with all of them.
+    n_controls : float, optional
+        The controls that there are. The default is no limit.
+    alpha : float, default 0.05
+        The level of significance.
+    alternative : {"two-sided", "less", "greater"}, optional
+        As for `rit`.
 
+    Returns
+    -------
+    float
+        The power, between 0 and 1.
+
+    Raises
+    ------
+    ValueError
+        If a count or `s` is not positive, or `alpha` is not between 0 and 1.
+
+    Notes
+    -----
+    For a stated effect, let :math:`\mu` be the mean of T, :math:`\sigma^2` its `Effect.variance`
+    and :math:`z = \Phi^{-1}(1 - \alpha / 2)`. The two-sided power is
+
+    .. math:: \Phi(\mu / \sigma - z) + \Phi(-\mu / \sigma - z)
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    propositions 1 and 2.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> round(ri.power(0.3, 100), 3), round(ri.power(0.3, 100, s=5), 3)
     (0.851, 0.782)
@@ -54,11 +91,35 @@ def local_power(
     alpha: float = 0.05,
     alternative: str | None = None,
 ) -> float:
-    """The limit of the power when a share delta0 / sqrt(n1) of the cases differs (corollary 1).
+    r"""The limit of the power, as cases grow many, when only a small share of them differs.
 
-    `effect` describes the cases that differ. For first order its mean is mu_{G,1}; for second
-    order it is mu_{G,2}, since the mean of T is then the squared share times that.
+    Parameters
+    ----------
+    effect : Effect or float
+        Of the cases that differ. For first order its mean is the paper's :math:`\mu_{G,1}`. For
+        second order it is :math:`\mu_{G,2}`, as the mean of T is the squared share times that.
+    delta0 : float
+        The share that differs is :math:`\Delta_0 / \sqrt{n_1}`.
+    s, alpha, alternative
+        As for `power`.
 
+    Returns
+    -------
+    float
+        The power, between 0 and 1.
+
+    Raises
+    ------
+    ValueError
+        If `delta0` is negative, and as `power` does.
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    section 2.5 and corollary 1.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> round(ri.local_power(1.0, 2.8), 2)
     0.8
@@ -86,11 +147,38 @@ def choose_s(
     alpha: float = 0.05,
     alternative: str | None = None,
 ) -> int:
-    """The smallest whole s that meets one of the paper's three rules (section 2.4).
+    """The fewest controls per case that meet one of the paper's three rules.
 
-    Give the least `power`, the largest `power_loss` against RIT, or the largest `added_variance`
-    of T over RIT's. Raises ValueError, with RIT's power, where no s reaches the power asked for.
+    Parameters
+    ----------
+    effect, n_cases
+        As for `power`.
+    power : float, optional
+        The least power that will do.
+    power_loss : float, optional
+        The most power that may be lost against RIT.
+    added_variance : float, optional
+        The most variance of T that may be added to RIT's.
+    n_controls, alpha, alternative
+        As for `power`.
 
+    Returns
+    -------
+    int
+        The smallest whole s. Each rule is solved exactly, where the paper drops small terms.
+
+    Raises
+    ------
+    ValueError
+        Unless exactly one rule is given, and, with RIT's power, where no s reaches `power`.
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    section 2.4.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> ri.choose_s(0.3, 100, power=0.8), ri.choose_s(0.3, 100, power_loss=0.01)
     (7, 35)
@@ -136,9 +224,27 @@ def cases_needed(
 ) -> int:
     """The fewest cases that give this power, for RIT or for BIT with `s` controls per case.
 
-    A discrete test's power rises in steps and dips, so a few cases more may fall just
-    short of it. Raises ValueError, with the most power there is, where no number is enough.
+    Parameters
+    ----------
+    effect
+        As for `power`.
+    power : float, default 0.8
+        The power wanted.
+    s, n_controls, alpha, alternative
+        As for `power`.
 
+    Returns
+    -------
+    int
+        A discrete test's power rises in steps and dips, so a few cases more may fall just short.
+
+    Raises
+    ------
+    ValueError
+        With the most power there is, where no number of cases is enough.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> ri.cases_needed(0.3, power=0.8), ri.cases_needed(0.3, power=0.8, s=5)
     (88, 105)
@@ -186,8 +292,8 @@ def _rejection(
         return found
     # The formulas say what the controls beyond those simulated add, on the probit scale.
     every, some = (
-        _by_formula(effect, own)
-        for own in (study, study._replace(n_controls=smaller.n_controls or n0))
+        _by_formula(effect, design)
+        for design in (study, study._replace(n_controls=smaller.n_controls or n0))
     )
     every, some = ndtri(np.clip([every, some], 1e-12, 1 - 1e-12))
     return float(ndtr(ndtri(found) + every - some))

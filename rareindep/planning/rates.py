@@ -22,7 +22,7 @@ class Rates(Trial):
     def power(self, study: Study) -> float:
         upper, lower = (self._cases, self._controls), (1 - self._cases, 1 - self._controls)
         tails = {"greater": [upper], "less": [lower], "two-sided": [upper, lower]}
-        return sum(_upper_tail_power(*own, study) for own in tails[study.alternative])
+        return sum(_upper_tail_power(*rates, study) for rates in tails[study.alternative])
 
 
 def _upper_tail_power(of_cases: float, of_controls: float, study: Study) -> float:

@@ -52,7 +52,25 @@ class Latex(NamedTuple):
 
 
 def latex_escape(text: object) -> str:
-    """Text as LaTeX that prints it. A character that pdflatex cannot set becomes [U+XXXX]."""
+    r"""Make any text safe for pdflatex.
+
+    Parameters
+    ----------
+    text : object
+        Such as a user's name for a column.
+
+    Returns
+    -------
+    str
+        LaTeX that prints it. Accented Latin letters stay, common Greek letters become maths, and
+        other characters appear as [U+75C5].
+
+    Examples
+    --------
+    >>> from rareindep.io import latex_escape
+    >>> print(latex_escape("R&D"))
+    R\&D
+    """
     pieces, previous = [], ""
     for character in unicodedata.normalize("NFC", str(text)):
         if previous + character in _LIGATURES:

@@ -19,6 +19,7 @@ def plot_screen(
     """`table` is what `screen_text.tested_rows` gives."""
     rows, is_checked = table.head(top).reset_index(drop=True), "shuffled_pvalue" in table
     strength, names = -rows.log_pvalue / math.log(10), rows.feature.astype(str).str[:45]
+    names = names.mask(rows.note.str.contains("dcov over all"), names + " (dcov)")
     if "class" in rows:
         names += ", " + rows["class"].astype(str).str[:20]
     height = max(0.9 + 0.18 * len(rows), 2.2 if is_checked else 0)
@@ -29,13 +30,17 @@ def plot_screen(
         right.tick_params(labelleft=False)
         left.axvline(0, **GUIDE)
         right.hlines(rows.index, 0, strength, color="0.8", linewidth=0.8, zorder=1)
-        for k, (own, word) in enumerate(
+        for k, (marked, word) in enumerate(
             ((rows[rows.is_found], "at most"), (rows[~rows.is_found], "above"))
         ):
             style = series(k) | {"linestyle": "", "clip_on": False}
-            left.hlines(own.index, own.ci_low, own.ci_high, color=style["color"], linewidth=0.9)
-            left.plot(own.statistic, own.index, label=f"Adjusted p-value {word} {alpha:g}", **style)
-            right.plot(strength[own.index], own.index, **style)
+            left.hlines(
+                marked.index, marked.ci_low, marked.ci_high, color=style["color"], linewidth=0.9
+            )
+            left.plot(
+                marked.statistic, marked.index, label=f"Adjusted p-value {word} {alpha:g}", **style
+            )
+            right.plot(strength[marked.index], marked.index, **style)
         for row, text in enumerate(rows.pvalue):
             beside = {"textcoords": "offset points", "va": "center", "fontsize": 6.5}
             right.annotate(text, (strength[row], row), (5, 0), **beside)

@@ -13,7 +13,23 @@ from rareindep.reporting.spreadsheet_text import write_csv, write_tsv
 
 
 def check_table_path(path: str | os.PathLike[str]) -> None:
-    """Raise a FileError if ``write_table`` cannot write here, before any long computation."""
+    """Refuse a name that `write_table` cannot write, before any long computation.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to be written.
+
+    Raises
+    ------
+    FileError
+        If the suffix is unknown, or the name is a folder's.
+
+    Examples
+    --------
+    >>> from rareindep.io import check_table_path
+    >>> check_table_path("ranked.tsv")
+    """
     target = Path(path)
     if target.suffix.lower() not in _WRITERS:
         raise FileError(f"{target}: The name must end in one of {', '.join(_WRITERS)}.")
@@ -22,7 +38,30 @@ def check_table_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a frame without its index, as TSV, CSV, Parquet or LaTeX according to the suffix."""
+    """Write a frame without its index, so that the file is whole or absent.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Such as a screen's.
+    path : str or path
+        Its suffix sets the format: .tsv, .csv, .parquet or .tex.
+
+    Raises
+    ------
+    FileError
+        As `check_table_path` does.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pathlib, tempfile
+    >>> from rareindep.io import write_table
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "patients.csv")
+    >>> write_table(pd.DataFrame({"name": ["=1+1"]}), path)
+    >>> path.read_text().split()  # no spreadsheet will run it
+    ['name', "'=1+1"]
+    """
     check_table_path(path)
     _WRITERS[Path(path).suffix.lower()](frame, Path(path))
 

@@ -61,7 +61,7 @@ class BlockScreen:
     features: Features
     procedure: Procedure
     standardize: Scaling
-    own: Pass
+    sweep: Pass
 
     def __post_init__(self) -> None:
         self._by_rank = IS_BY_RANK[type(self.procedure.statistic)]
@@ -71,7 +71,7 @@ class BlockScreen:
         self, cells: Cells, features: Indices, positions: Indices, advance: Callable[[float], None]
     ) -> None:
         """Test these features, which are the columns at these positions."""
-        workers, classes = self.procedure.context.workers, range(len(self.own.comparisons))
+        workers, classes = self.procedure.context.workers, range(len(self.sweep.comparisons))
         parts = [(features[some], positions[some]) for some in self._blocks(positions)]
         step = _BLOCKS_PER_THREAD * workers.threads
         for start in range(0, len(parts), step):
@@ -81,7 +81,7 @@ class BlockScreen:
                 tasks, workers.map(self._test, tasks), strict=True
             ):
                 tested = block.features[block.is_usable]
-                cells.put(self.own.comparisons[k], tested, fields)
+                cells.put(self.sweep.comparisons[k], tested, fields)
                 advance(len(tested) - len(hard))
                 left += hard
             for test, p in zip(left, workers.map(self._relabel, left), strict=True):
@@ -96,34 +96,32 @@ class BlockScreen:
         stored = np.full(len(positions), len(self.features))
         if self.features.is_sparse and not self.standardize:
             stored = np.diff(values.indptr)[positions]
-        cells = np.cumsum(stored + sum(self.own.grouping.sizes))
+        cells = np.cumsum(stored + sum(self.sweep.grouping.sizes))
         size = np.clip(cells[-1] // (_BLOCKS_PER_THREAD * threads), *_BLOCK_CELLS)
         return np.split(np.arange(len(positions)), np.flatnonzero(np.diff(cells // size)) + 1)
 
     def _sort(self, part: tuple[Indices, Indices]) -> _Block:
-        (features, positions), grouping = part, self.own.grouping
+        (features, positions), grouping = part, self.sweep.grouping
         is_run = (np.diff(positions) == 1).all()
         matrix = self.features.values[
             :, slice(positions[0], positions[-1] + 1) if is_run else positions
         ]
         columns = sort_columns(matrix, grouping)
         with np.errstate(all="ignore"):
-            is_usable, means = _is_plain(columns), self.own.means(columns.sums)
+            is_usable, means = _is_plain(columns), self.sweep.means(columns.sums)
             if self.standardize:
                 names = [self.features.columns[k] for k in positions]
                 columns = sort_columns(self._scaled(Features(matrix, names)), grouping)
-        shared = None if self.own.classes_join else ColumnScores(columns, self._by_rank, None)
+        shared = None if self.sweep.classes_join else ColumnScores(columns, self._by_rank, None)
         return _Block(features, is_usable, columns, shared, *means)
 
     def _scaled(self, features: Features) -> Floats:
         """Over all rows of the comparison, and not only over those that BIT drew."""
-        group_of_row = self.own.grouping.group_of_row
-        rows, x = (
-            np.flatnonzero(group_of_row <= len(self.own.grouping.sizes)),
-            np.zeros(features.values.shape),
-        )
-        own = replace(features, values=np.nan_to_num(features.dense(rows)))
-        x[rows] = scaled_rows(own.values, own, None, self.standardize)
+        group_of_row = self.sweep.grouping.group_of_row
+        rows = np.flatnonzero(group_of_row <= len(self.sweep.grouping.sizes))
+        x = np.zeros(features.values.shape)
+        compared = replace(features, values=np.nan_to_num(features.dense(rows)))
+        x[rows] = scaled_rows(compared.values, compared, None, self.standardize)
         return x
 
     def _test(self, task: tuple[_Block, int]) -> tuple[Fields, list[_Open]]:
@@ -148,7 +146,7 @@ class BlockScreen:
             "note": _NOTES[np.where(varies, p.is_exact + 2 * is_too_narrow, -1)],
         }
         fields = {name: values[block.is_usable] for name, values in fields.items()}
-        comparison, notes = self.own.comparisons[k], _NOTES[2 * is_too_narrow]
+        comparison, notes = self.sweep.comparisons[k], _NOTES[2 * is_too_narrow]
         hard = [
             _Open(comparison, block.features[at], scores, at, case_scores[at].copy(), notes[at])
             for at in np.flatnonzero(varies & np.isnan(p.logs)).tolist()
@@ -174,9 +172,11 @@ class BlockScreen:
         evaluation = ScoreSum(test.scores.column(test.column), test.case_scores)
         values, counts, _ = evaluation.scores.tallies
         summed = np.array([len(test.case_scores), evaluation.total, evaluation.slack])
-        key = hashlib.blake2b(b"".join(own.tobytes() for own in (values, counts, summed))).digest()
+        key = hashlib.blake2b(
+            b"".join(array.tobytes() for array in (values, counts, summed))
+        ).digest()
         if key not in self._laws:
-            context = Context(rng=copy.deepcopy(self.own.rng))
+            context = Context(rng=copy.deepcopy(self.sweep.rng))
             self._laws[key] = replace(self.procedure, context=context).pvalue(evaluation)
         return self._laws[key]
 

@@ -53,19 +53,19 @@ class Comparisons:
         is_kept = classes.is_control
         is_kept[cases] = True
         kept = np.flatnonzero(is_kept)
-        own = Classes(classes.control, (label,), (np.searchsorted(kept, cases),), len(kept))
-        return Comparison(kept if labelled is None else labelled[kept], own)
+        alone = Classes(classes.control, (label,), (np.searchsorted(kept, cases),), len(kept))
+        return Comparison(kept if labelled is None else labelled[kept], alone)
 
 
 def shuffled(classes: Classes, adjustment: Adjustment | None, rng: np.random.Generator) -> Classes:
     """The labels moved at random, as far as the null hypothesis allows."""
     strata = list(adjustment.of_label.values()) if adjustment else []
     of_row = np.zeros(classes.n, np.intp)
-    for own in strata:
-        of_row = crossed(of_row, own.of_row)
+    for of_class in strata:
+        of_row = crossed(of_row, of_class.of_row)
     keys = rng.gumbel(size=classes.n)
     if len(strata) == 1 and strata[0].log_odds is not None:
         keys += strata[0].log_odds  # the largest key then falls on a row with its fitted chance
     moved = np.empty(classes.n, np.intp)
     moved[np.lexsort((classes.is_control, of_row))] = np.lexsort((-keys, of_row))
-    return replace(classes, rows=tuple(np.sort(moved[own]) for own in classes.rows))
+    return replace(classes, rows=tuple(np.sort(moved[members]) for members in classes.rows))

@@ -23,10 +23,13 @@ def find_features(
     if groups is None:
         features = as_features(x)
         return features, [Feature(name, [k]) for k, name in enumerate(features.names)]
-    groups = {name: [own] if isinstance(own, str) else list(own) for name, own in groups.items()}
+    groups = {
+        name: [columns] if isinstance(columns, str) else list(columns)
+        for name, columns in groups.items()
+    }
     if not groups or not all(groups.values()):
         raise ValueError("groups must name at least one group, each with at least one column.")
-    named = {column for own in groups.values() for column in own}
+    named = {column for columns in groups.values() for column in columns}
     features = as_features(x, only=named)
     if len(used := [k for k, name in enumerate(features.names) if name in named]) < len(
         features.names
@@ -37,18 +40,18 @@ def find_features(
         twice = next(name for k, name in enumerate(features.names) if positions[name] != k)
         raise ValueError(f"x has several columns called {twice!r}, so a group cannot name it.")
     found = []
-    for name, own in groups.items():
-        absent = [column for column in own if column not in positions]
+    for name, columns in groups.items():
+        absent = [column for column in columns if column not in positions]
         if absent and not skip_absent:
             raise ValueError(
                 f"Group {name!r} names the column {absent[0]!r}, which x lacks. "
                 "skip_absent=True goes on with the columns that are there."
             )
-        if statistic.single_feature and len(own) > 1:
+        if statistic.single_feature and len(columns) > 1:
             raise ValueError(
-                f"Group {name!r} has {len(own)} columns, but {statistic.name} takes one feature. "
-                "Use dcov or ipcov for groups."
+                f"Group {name!r} has {len(columns)} columns, but {statistic.name} takes one "
+                "feature. Use dcov or ipcov for groups."
             )
         note = f"Not among the features: {listed(absent)}." if absent else ""
-        found.append(Feature(name, [positions[c] for c in own if c in positions], note))
+        found.append(Feature(name, [positions[c] for c in columns if c in positions], note))
     return features, found

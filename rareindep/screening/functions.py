@@ -51,39 +51,60 @@ def screen(
     """Test every column of `x`, or every named group of columns, and adjust the p-values.
 
     Each row is what `rit` gives for that feature alone with the same seed, or `bit` if `s` is set.
-    A first-order statistic takes a category of two levels as a yes/no feature. One of more levels
+    A statistic for shifts takes a category of two levels as a yes/no feature. One of more levels
     is tested by dcov over all of them, and its `note` says so.
 
     Parameters
     ----------
-    groups : mapping from a name to columns
-        Column names of a DataFrame, or positions in an array. Needs dcov or ipcov.
-    adjust : "bh", "holm", "bonferroni" or "none"
-        "bh" (Benjamini-Hochberg) limits the false discovery rate, the next two any false discovery.
-    nan_policy : "omit" or "raise"
+    x, y
+        As for `rit`. A sparse matrix stays sparse.
+    statistic : str or statistic, default "kendall"
+        As for `rit`.
+    s : float, optional
+        Run `bit` with so many controls per case.
+    groups : mapping from a name to columns, optional
+        Test these columns together: names in a frame, or positions in an array. A group of
+        several columns needs dcov or ipcov.
+    adjust : {"bh", "holm", "bonferroni", "none"}
+        "bh" (Benjamini-Hochberg) limits the share of false discoveries, and the next two the
+        chance of any.
+    sampling, method, alternative, n_resamples, control, standardize
+        As for `rit` and `bit`.
+    nan_policy : {"omit", "raise"}
         "omit" drops a row only from the features that it lacks.
-    skip_absent : bool
+    rng, threads, progress
+        As for `rit`.
+    skip_absent : bool, default False
         Test a group without the columns that `x` lacks, where the default is an error.
-    interval : bool
+    strata, covariates
+        As for `rit`.
+    interval : bool, default True
         Whether to add each statistic's 95% confidence interval.
-    each : "control" or "rest"
+    each : {"control", "rest"}, optional
         Test every rare class on its own, against the controls or against all other rows. There is
-        then a row for each class and feature, a column `class`, and no limit on the classes. The
-        adjustment is over the whole table.
-    check : bool
-        Screen shuffled labels too, within any strata, into a column `shuffled_pvalue`. Those
-        p-values should be uniform, or larger where a feature has few values.
-
-    The other parameters are those of `rit` and `bit`.
+        then a row for each class and feature, and no limit on the classes. The adjustment is over
+        the whole table. The controls' label is not tested as a class.
+    check : bool, default False
+        Screen shuffled labels too, within any strata. Those p-values should be uniform, or larger
+        where a feature has few values.
 
     Returns
     -------
-    A DataFrame, most significant first: feature, statistic, z, pvalue, adjusted_pvalue,
-    log_pvalue, method, n_cases, n_controls, note, case_labels, control, is_bound, ci_low,
-    ci_high, case_mean and control_mean. The means are of one feature, in its own units, and are
-    not adjusted. A feature that is constant or cannot be tested has no p-value, says why in `note`,
-    and does not count in the adjustment. `attrs["seed"]` repeats the screen, and `attrs["notes"]`
-    says which rows were left out for all features.
+    pandas.DataFrame
+        A row per test, the most significant first. Its columns are `feature`, `statistic`, `z`,
+        `pvalue`, `adjusted_pvalue`, `log_pvalue`, `method`, `n_cases`, `n_controls`, `note`,
+        `case_labels`, `control`, `is_bound`, `ci_low`, `ci_high`, `case_mean` and `control_mean`;
+        then `class` with `each`, and `shuffled_pvalue` with `check`. Most are as in `Result`. The
+        means are in the feature's own units, and are not adjusted. A feature that is constant or
+        cannot be tested has no p-value, says why in `note`, and does not count in the adjustment.
+        `attrs["seed"]` repeats the screen, and `attrs["notes"]` says which rows were left out for
+        all features.
+
+    Raises
+    ------
+    ValueError
+        If an option is unknown, a group names an absent column, `x` has an infinite value, or `y`
+        has no cases.
 
     Examples
     --------
@@ -132,13 +153,26 @@ def score_features(
 ) -> tuple[Floats, Floats]:
     """Each column's score and p-value, for scikit-learn's `SelectKBest`, `SelectFdr` and the like.
 
-    The parameters are those of `screen`, but the seed is fixed, so that a fit can be repeated.
+    It takes no strata or covariates, as scikit-learn passes only `X` and `y`.
+
+    Parameters
+    ----------
+    X, y, statistic, s, method, control, threads
+        As for `screen`.
+    rng : int or numpy.random.Generator, default 0
+        Fixed, so that a fit can be repeated.
 
     Returns
     -------
-    scores, pvalues : arrays in the order of the columns
-        A score is minus the natural logarithm of the p-value, which is not adjusted. A column that
-        cannot be tested has the score 0 and the p-value 1.
+    scores : numpy.ndarray
+        In the order of the columns, minus the natural logarithm of each p-value.
+    pvalues : numpy.ndarray
+        Not adjusted. A column that cannot be tested has the score 0 and the p-value 1.
+
+    Raises
+    ------
+    ValueError
+        As `screen` does.
 
     Examples
     --------
@@ -149,7 +183,9 @@ def score_features(
     7
     """
     given = as_features(X)
-    numbered = replace(given, columns=[own._replace(name=k) for k, own in enumerate(given.columns)])
+    numbered = replace(
+        given, columns=[column._replace(name=k) for k, column in enumerate(given.columns)]
+    )
     order_note(X, y)
     table = screen(
         numbered,

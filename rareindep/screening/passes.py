@@ -48,14 +48,14 @@ def passes(comparisons: Comparisons, n: int, procedure: Procedure, apart: bool) 
         yield Pass(range(len(comparisons)), grouping, classes.n_controls, join, rng)
         return
     for k in range(len(comparisons)):
-        (rows, own), rng = comparisons[k], np.random.default_rng(procedure.seed)
+        (rows, compared), rng = comparisons[k], np.random.default_rng(procedure.seed)
         try:
-            drawn = procedure.subsampling.rows(own, 1, rng) if procedure.subsampling else None
+            drawn = procedure.subsampling.rows(compared, 1, rng) if procedure.subsampling else None
         except UntestableError:
             if not comparisons.each:  # among many classes, a small one only loses its own rows
                 raise
             continue
-        yield Pass([k], _grouping(n, rows, own, drawn), own.n_controls, False, rng)
+        yield Pass([k], _grouping(n, rows, compared, drawn), compared.n_controls, False, rng)
 
 
 def _grouping(n: int, rows: Indices | None, classes: Classes, pooled: Indices | None) -> Grouping:

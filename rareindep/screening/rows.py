@@ -51,25 +51,25 @@ class FeatureTests:
                 raise UntestableError(str(self.refusal))
             if not feature.positions:
                 raise UntestableError("No column of the group is there.")
-            own, left_out = without_text(self.features.take(feature.positions))
-            missing = missing_cells(own, "omit")
+            usable, left_out = without_text(self.features.take(feature.positions))
+            missing = missing_cells(usable, "omit")
             kept = self.labelled
             if missing is not None:
-                labelled = np.arange(len(own)) if kept is None else kept
+                labelled = np.arange(len(usable)) if kept is None else kept
                 complete = np.flatnonzero(~np.isin(labelled, missing[0]))
                 kept, classes = labelled[complete], classes.among(complete)
                 # Values may be missing unevenly, so the other rows' risks would not fit these.
                 adjustment = adjust(self.confounders, kept, classes) if self.confounders else None
-            result = self._run(Checked(own, kept, classes, tuple(left_out), adjustment), workers)
+            result = self._run(Checked(usable, kept, classes, tuple(left_out), adjustment), workers)
         except UntestableError as error:
             return _untested(classes.n_cases, classes.n_controls, [*notes, str(error)])
         if NO_VARIATION in result.notes:
             return _untested(result.n_cases, result.n_controls, [*notes, CONSTANT])
         row = {name: getattr(result, name) for name in (*FIELDS, "is_bound", *INTERVAL)}
-        if len(own.columns) == 1 and (
-            own.columns[0].kind in NUMERIC or len(own.columns[0].levels) == 2
+        if len(usable.columns) == 1 and (
+            usable.columns[0].kind in NUMERIC or len(usable.columns[0].levels) == 2
         ):
-            row |= _means(own.dense(kept)[:, 0], classes)
+            row |= _means(usable.dense(kept)[:, 0], classes)
         return row | {"note": joined_notes([*notes, *result.notes])}
 
     def _run(self, data: Checked, workers: Workers) -> Result:

@@ -48,7 +48,9 @@ class Screen:
         of_row, feature_of_row = np.divmod(np.arange(len(comparisons) * count), count)
         texts = [str(label) for label in classes.labels]
         labels = np.array(texts if comparisons.each else [", ".join(texts)], object)
-        fields = {"feature": pd.Series([own.name for own in self.features]).array[feature_of_row]}
+        fields = {
+            "feature": pd.Series([feature.name for feature in self.features]).array[feature_of_row]
+        }
         fields |= cells.flat(*FIELDS, "note")
         fields["case_labels"] = labels[of_row]
         fields["control"] = REST if comparisons.each == "rest" else str(classes.control)
@@ -90,17 +92,17 @@ class Screen:
 
     def _fill_blocks(self, cells: Cells, comparisons: Comparisons, advance: Advance) -> None:
         plain = [
-            (k, own.positions[0])
-            for k, own in enumerate(self.features)
-            if own.positions and self.columns.columns[own.positions[0]].kind in NUMERIC
+            (k, feature.positions[0])
+            for k, feature in enumerate(self.features)
+            if feature.positions and self.columns.columns[feature.positions[0]].kind in NUMERIC
         ]
         if not plain:
             return
         features, positions = np.array(plain).T
         # Standardising changes no rank, but values it scales over each comparison's own rows.
         scaling = False if IS_BY_RANK[type(self.procedure.statistic)] else self.standardize
-        for own in passes(comparisons, len(self.columns), self.procedure, apart=bool(scaling)):
-            BlockScreen(self.columns, self.procedure, scaling, own).fill(
+        for sweep in passes(comparisons, len(self.columns), self.procedure, apart=bool(scaling)):
+            BlockScreen(self.columns, self.procedure, scaling, sweep).fill(
                 cells, features, positions, advance
             )
 

@@ -133,23 +133,27 @@ def score(
     """
     for k in range(len(ranges)):
         first, stop, start = ranges[k, 0], ranges[k, 1], made[k, 0]
-        own, own_rows = scores[start:], rows[start:]
-        length = _merge(values[first:stop], counts[first:stop], joining[k], own, own_rows)
+        scored, scored_rows = scores[start:], rows[start:]
+        length = _merge(values[first:stop], counts[first:stop], joining[k], scored, scored_rows)
         if by_rank:  # as Kendall.scores
             below = 0
             for at in range(length):
-                own[at], below = 2 * below + own_rows[at] - n, below + own_rows[at]
+                scored[at], below = 2 * below + scored_rows[at] - n, below + scored_rows[at]
         else:  # as Pearson.scores
-            median, kept = _at_rank(own, own_rows, n // 2), 0
+            median, kept = _at_rank(scored, scored_rows, n // 2), 0
             summary[k, -1] = median
             for at in range(length):
-                if kept and own[at] - median == own[kept - 1]:  # rounding made a tie
-                    own_rows[kept - 1] += own_rows[at]
+                if kept and scored[at] - median == scored[kept - 1]:  # rounding made a tie
+                    scored_rows[kept - 1] += scored_rows[at]
                 else:
-                    own[kept], own_rows[kept], kept = own[at] - median, own_rows[at], kept + 1
+                    scored[kept], scored_rows[kept], kept = (
+                        scored[at] - median,
+                        scored_rows[at],
+                        kept + 1,
+                    )
             length = kept
         made[k, 1] = start + length
-        _summarise(own[:length], own_rows[:length], n, summary[k])
+        _summarise(scored[:length], scored_rows[:length], n, summary[k])
 
 
 @helper

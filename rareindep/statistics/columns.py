@@ -65,7 +65,7 @@ def sort_columns(matrix: Any, grouping: Grouping) -> SortedColumns:
     room, pooled_rows = np.diff(ranges).sum() + p + 1, int(np.count_nonzero(grouping.is_pooled))
     values, counts = np.empty(room), np.empty(room, np.intp)
     compiled(kernels.tally, kernels.TALLY)(pooled, pooled_rows, values, counts, ranges)
-    by_class = [np.sort(own) for own in np.split(cases, np.cumsum(sizes)[:-1], axis=1)]
+    by_class = [np.sort(of_class) for of_class in np.split(cases, np.cumsum(sizes)[:-1], axis=1)]
     pool = Tallies(values[: ranges[-1, 1]], counts[: ranges[-1, 1]], ranges)
     return SortedColumns(pool, pooled_rows, by_class, sums[:, :-1])
 
@@ -108,10 +108,8 @@ class ColumnScores(Moments):
     def control_sums(self, case_scores: Floats, centre: Number) -> Floats:
         from rareindep.statistics import column_kernels as kernels
 
-        leaving, sums = (
-            np.empty((len(centre), 0)) if self._joins else case_scores,
-            np.empty((3, len(centre))),
-        )
+        leaving = np.empty((len(centre), 0)) if self._joins else case_scores
+        sums = np.empty((3, len(centre)))
         kernel = compiled(kernels.control_sums, kernels.CONTROL_SUMS)
         kernel(*self._columns.pool, leaving, self._medians.copy(), centre, sums)
         return sums

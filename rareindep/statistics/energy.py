@@ -73,7 +73,7 @@ class PairSum(PairEvaluation):
 
     def __init__(self, pool: EnergyPool, classes: Sequence[Indices], even: bool = False) -> None:
         self.pool, self.n, self.classes = pool, pool.pairs.n, classes
-        self.sizes = tuple(len(own) for own in classes)
+        self.sizes = tuple(len(positions) for positions in classes)
         self.counts = counts = np.array([self.n - sum(self.sizes), *self.sizes], float)
         weights = 1 / (1 / counts[1:] + 1 / counts[0]) if even else np.ones(len(classes))
         self.contrast = energy_contrast(counts, weights)

@@ -28,13 +28,34 @@ _REFERENCE_SUBSETS = 2**13  # noisy scores cost a little power, but never the si
 
 @dataclass(frozen=True)
 class ImbalancedKendall(Statistic):
-    """The paper's imbalanced Kendall statistic, which compares a case with the mean of m controls.
+    r"""The imbalanced Kendall statistic, which compares a case with the mean of m controls.
+
+    Parameters
+    ----------
+    m : int, default 2
+        With 1 it is "kendall".
+
+    Raises
+    ------
+    ValueError
+        If `m` is not a whole number of at least 1.
+
+    Notes
+    -----
+    .. math:: h(u_1, \dots, u_m; x) = \mathrm{sgn}\left(x - \frac{u_1 + \dots + u_m}{m}\right)
 
     Its null mean is not 0 on skewed data (-1/9 for exponential data and m = 2). The result's
-    `statistic` is T_m as defined; `z` and the p-value come from its centred projection on single
-    rows, which holds its size for any distribution. T_m is exact for m = 1 and 2, and for few
+    `statistic` is T as defined; `z` and the p-value come from its centred projection on single
+    rows, which holds its size for any distribution. T is exact for m = 1 and 2, and for few
     controls; otherwise it averages over random subsets of the controls, and `notes` says so.
 
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    section 2.3.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> ri.rit([5, 2, 0, 1, 4], [1, 1, 0, 0, 0], ri.ImbalancedKendall(m=2)).statistic
     0.5
@@ -70,9 +91,11 @@ class ImbalancedKendall(Statistic):
         is_case, notes = np.isin(np.arange(len(x)), cases), dict[str, None]()
         for rows in np.split(margins.rows, margins.starts[1:]):
             subsets = min(64 * len(rows), _REFERENCE_SUBSETS)
-            pool, own = _MeanSignPool(x[rows, 0], self.m, context.rng, subsets), is_case[rows]
-            scores[rows] = pool.scores(float(own.mean()))
-            signs[rows[own]], note = pool.signs(x[rows[own], 0], np.sort(x[rows[~own], 0]))
+            pool, are_cases = _MeanSignPool(x[rows, 0], self.m, context.rng, subsets), is_case[rows]
+            scores[rows] = pool.scores(float(are_cases.mean()))
+            signs[rows[are_cases]], note = pool.signs(
+                x[rows[are_cases], 0], np.sort(x[rows[~are_cases], 0])
+            )
             notes |= dict.fromkeys(note)
         evaluation = _StratifiedSigns(scores, cases, margins, signs[cases])
         evaluation.notes = tuple(notes)
@@ -123,7 +146,7 @@ class _MeanSignPool(Pooled):
         controls = np.sort(self._values[complement(n, cases)])
         signs, evaluation.notes = self.signs(self._values[cases], controls)
         by_class = np.split(signs, np.cumsum(evaluation.sizes)[:-1])
-        evaluation.value = float(sum(own.mean() for own in by_class))
+        evaluation.value = float(sum(of_class.mean() for of_class in by_class))
         if isinstance(evaluation, ScoreSum):
             evaluation.find_spread = lambda: self._spread(signs, controls)
         return evaluation

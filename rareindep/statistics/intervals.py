@@ -37,15 +37,15 @@ class MeanSpread(NamedTuple):
     def interval(self, level: float) -> tuple[Number, Number]:
         """Welch's interval, widened to hold the one with the unseen terms added."""
         groups, z = (self.cases, self.controls), special.ndtri((1 + level) / 2)
-        parts = [own.variance / np.maximum(own.n - 1, 1) for own in groups]
+        parts = [group.variance / np.maximum(group.n - 1, 1) for group in groups]
         shares = [part / np.where(sum(parts) > 0, sum(parts), 1) for part in parts]
         inverse = sum(s**2 / np.maximum(g.n - 1, 1) for s, g in zip(shares, groups, strict=True))
         half = special.stdtrit(1 / np.maximum(inverse, 1e-9), (1 + level) / 2) * np.sqrt(sum(parts))
         centre, variance, unseen = self.value, 0.0, z**2 / 2
-        for n, own, low, high in groups:
+        for n, term_variance, low, high in groups:
             total = n + 2 * unseen
             shift = unseen * (low + high) / total
-            squares = (n * own + unseen * (low**2 + high**2)) / total
+            squares = (n * term_variance + unseen * (low**2 + high**2)) / total
             centre, variance = centre + shift, variance + (squares - shift**2) / total
         least = np.minimum(self.value - half, centre - z * np.sqrt(variance))
         most = np.maximum(self.value + half, centre + z * np.sqrt(variance))

@@ -15,11 +15,32 @@ from rareindep.statistics.energy import EnergyStatistic
 
 @dataclass(frozen=True)
 class IPCov(EnergyStatistic):
-    """Projection covariance, with the angle arccos((c + x'y) / sqrt((c + x'x) (c + y'y))).
+    r"""The improved projection covariance: dcov with an angle in place of the distance.
 
-    `c` is a positive number, or "median" for the median of the rows' squared norms. The angle is
-    bounded, so outliers weigh little; it changes with location and scale, so standardise first.
+    The angle is bounded, so outliers weigh little. It changes with location and scale, so
+    standardise first.
 
+    Parameters
+    ----------
+    c : float or "median", default 1
+        The constant below. "median" takes the median of the rows' squared norms.
+
+    Raises
+    ------
+    ValueError
+        If `c` is not positive.
+
+    Notes
+    -----
+    .. math:: d(a, b) = \arccos \frac{c + a^T b}{\sqrt{(c + a^T a)(c + b^T b)}}
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    section 2.3.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> round(ri.rit([-1, -1, 1, 1], [0, 0, 1, 1], ri.IPCov(c=1.0)).statistic, 6)  # 2 pi
     6.283185

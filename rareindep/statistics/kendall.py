@@ -36,17 +36,17 @@ class Kendall(ScoreStatistic):
     def spread(self, scores: Moments, pooled: Floats, ranks: Indices) -> MeanSpread:
         """DeLong's variance: that of each row's mean sign against the other class."""
         n, n1 = scores.n, ranks.shape[-1]
-        n0, value, own = n - n1, scores.statistic(pooled), self.scores(pooled).ordered
+        n0, value, among_cases = n - n1, scores.statistic(pooled), self.scores(pooled).ordered
         is_first = np.diff(ranks, prepend=-1) > 0
         cases_below = np.maximum.accumulate(np.where(is_first, np.arange(n1), 0), axis=-1)
         # Controls between two cases, or tied with one, all have the same mean sign.
-        below, above = ranks - cases_below, (ranks - pooled) - (cases_below - own)
+        below, above = ranks - cases_below, (ranks - pooled) - (cases_below - among_cases)
         between = below - np.insert(n0 - above[..., :-1], 0, 0, axis=-1)
-        squares = between * (n1 - 2.0 * cases_below) ** 2 + (n0 - above - below) * own**2
+        squares = between * (n1 - 2.0 * cases_below) ** 2 + (n0 - above - below) * among_cases**2
         mean_square = ((is_first * squares).sum(-1) / n1**2 + above[..., -1]) / n0
         low, high = scores.marks[0] / n, scores.marks[-1] / n
         low, high = np.where(low == high, -1, low), np.where(low == high, 1, high)
-        cases = Group(n1, ((pooled - own) / n0).var(-1), low - value, high - value)
+        cases = Group(n1, ((pooled - among_cases) / n0).var(-1), low - value, high - value)
         controls = Group(n0, np.maximum(mean_square - value**2, 0), -high - value, -low - value)
         return MeanSpread(value, self.limit, cases, controls)
 

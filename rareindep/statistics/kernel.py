@@ -29,21 +29,38 @@ _SHARED = {"xi01": (0, 1), "xi10": (1, 0), "xi02": (0, 2), "xi11": (1, 1), "xi20
 
 @dataclass(frozen=True)
 class Kernel(Statistic):
-    """The average of `h` over all choices of `m0` controls and `m1` cases (equation 2.3).
-
-    `h` takes m0 + m1 rows, the controls first, and returns a number. A row is a number for one
-    feature and a vector for several. `h` must be symmetric within the controls and within the
-    cases. If it also accepts arrays of rows and returns a number for each, it is called that way,
-    which is far faster.
+    """A statistic of your own: the mean of `h` over all choices of `m0` controls and `m1` cases.
 
     Parameters
     ----------
-    order : 1, 2 or None
-        Whether xi_{0,1} is positive (1) or zero (2). None estimates it from the pooled rows.
-    max_terms : int or None
+    h : callable
+        It takes m0 + m1 rows, the controls first, and returns a number. A row is a number for one
+        feature and a vector for several. It must be symmetric within the controls and within the
+        cases. If it also accepts arrays of rows and returns a number for each, it is called that
+        way, which is far faster.
+    m0, m1 : int
+        The controls and the cases that it takes.
+    order : {1, 2}, optional
+        Whether a single case moves the mean of `h` (1) or only pairs do (2). The default
+        estimates it from the pooled rows.
+    max_terms : int, optional
         Past this many terms, T averages that many random ones, and the result's `notes` says so.
         The default is 2,000,000 if `h` accepts arrays and 200,000 if not.
 
+    Raises
+    ------
+    TypeError
+        If `h` cannot be called.
+    ValueError
+        If a count is below 1, or the order is another.
+
+    References
+    ----------
+    D. Huang, L. Wang and L. Zhu, "Do more observations bring more information in rare events?",
+    equation 2.3.
+
+    Examples
+    --------
     >>> import rareindep as ri
     >>> difference = ri.Kernel(lambda control, case: case - control, m0=1, m1=1)
     >>> ri.rit([5, 3, 0, 1, 2], [1, 1, 0, 0, 0], difference).statistic
@@ -72,7 +89,32 @@ class Kernel(Statistic):
             raise ValueError(f"order must be 1, 2 or None, not {self.order!r}.")
 
     def xi(self, x: ArrayLike, rng: int | np.random.Generator | None = None) -> Projections:
-        """Estimate xi01, xi10, xi02, xi11 and xi20 by subsampling rows of one distribution."""
+        """Estimate the variances of the kernel's projections, which an `Effect` takes.
+
+        Parameters
+        ----------
+        x : array of shape (n,) or (n, p)
+            Rows of one distribution, such as the controls.
+        rng : int or numpy.random.Generator, optional
+            For the random choice of terms.
+
+        Returns
+        -------
+        Projections
+            With the fields `xi01`, `xi10`, `xi02`, `xi11` and `xi20`, and the kernel's `mean`.
+
+        Raises
+        ------
+        ValueError
+            If `h` gives anything but one finite number.
+
+        Examples
+        --------
+        >>> import numpy as np, rareindep as ri
+        >>> sign = ri.Kernel(lambda control, case: np.sign(case - control), 1, 1)
+        >>> round(sign.xi(np.arange(1000.0), rng=0).xi01, 1)  # 1/3
+        0.3
+        """
         rows = np.asarray(x, float)
         context = Context(rng=np.random.default_rng(rng))
         return self.projections(rows.reshape(len(rows), -1), context)

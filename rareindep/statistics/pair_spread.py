@@ -29,9 +29,11 @@ def square_spread(
 def case_influence(pairs: Pool, cases: Indices) -> tuple[float, float]:
     """The variance of a case's influence on T, and the cases' mean squared centred pair."""
     cases, n1 = np.sort(cases), len(cases)
-    own = pairs.among(cases)
-    influence = 4 * ((pairs.row_sums[cases] - own.rows) / (pairs.n - n1) - own.rows / (n1 - 1))
-    squares = max(own.centred_squares(), 0) / (n1 * (n1 - 3)) if n1 > 3 else 0.0
+    among_cases = pairs.among(cases)
+    influence = 4 * (
+        (pairs.row_sums[cases] - among_cases.rows) / (pairs.n - n1) - among_cases.rows / (n1 - 1)
+    )
+    squares = max(among_cases.centred_squares(), 0) / (n1 * (n1 - 3)) if n1 > 3 else 0.0
     return float(influence.var(ddof=1)), squares
 
 

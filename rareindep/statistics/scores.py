@@ -57,10 +57,10 @@ class ScoreContrast(Evaluation):
 
     def __init__(self, scores: Scores, class_scores: Sequence[Floats]) -> None:
         self.scores, self.class_scores, self.n = scores, class_scores, scores.n
-        self.sizes = tuple(len(own) for own in class_scores)
+        self.sizes = tuple(len(of_class) for of_class in class_scores)
         self.n_controls = self.n - sum(self.sizes)
         self.relabel_seconds = 1e-8 * sum(self.sizes)
-        self._excess = np.array([scores.excess(own) for own in class_scores])
+        self._excess = np.array([scores.excess(of_class) for of_class in class_scores])
         self._slack = float(scores.slack(np.concatenate(class_scores)))
         self.variance = float(scores.variance) * self.n / (self.n - 1)
         reciprocals, k = 1 / np.array(self.sizes), len(self.sizes)
@@ -179,7 +179,9 @@ class _ScorePool(Pooled):
 
     def evaluate(self, classes: Sequence[Indices]) -> Evaluation:
         ranks = [np.searchsorted(self.ordered, np.sort(self.values[rows])) for rows in classes]
-        evaluation = evaluate_scores(self.scores, [self.scores.ordered[own] for own in ranks])
+        evaluation = evaluate_scores(
+            self.scores, [self.scores.ordered[of_class] for of_class in ranks]
+        )
         if isinstance(evaluation, ScoreSum):
             cases = evaluation.case_scores, ranks[0]
             evaluation.find_spread = functools.partial(self.statistic.spread, self.scores, *cases)

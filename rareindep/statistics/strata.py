@@ -27,7 +27,7 @@ class Strata:
         of_row = self.of_row[rows]
         numbers = np.cumsum(np.bincount(of_row) > 0) - 1
         covariates, log_odds = (
-            None if own is None else own[rows] for own in (self.covariates, self.log_odds)
+            None if array is None else array[rows] for array in (self.covariates, self.log_odds)
         )
         return Strata(numbers[of_row], covariates, log_odds)
 

@@ -171,5 +171,5 @@ def _pair_weight(margins: Margins) -> float:
     """The statistic's mean when every stratum has the same difference, with a T of 1."""
     m, n0, weights = margins.cases, margins.sizes - margins.cases, margins.weights
     n = margins.sizes.astype(float)
-    own = m * (m - 1.0) * n0 * (n0 - 1.0) / (2 * (n - 1) * np.maximum(n - 2, 1))
-    return float(own.sum() + (weights.sum() ** 2 - weights @ weights) / 2)
+    within = m * (m - 1.0) * n0 * (n0 - 1.0) / (2 * (n - 1) * np.maximum(n - 2, 1))
+    return float(within.sum() + (weights.sum() ** 2 - weights @ weights) / 2)

@@ -61,7 +61,9 @@ class StratifiedSum(Evaluation):
         Cumulants add over strata, and those of a draw without replacement are known exactly.
         """
         margins, u = self.margins, self.by_row / self.sd
-        second, third, fourth = (margins.mean(own) for own in (u * u, u * u * u, (u * u) ** 2))
+        second, third, fourth = (
+            margins.mean(powers) for powers in (u * u, u * u * u, (u * u) ** 2)
+        )
         n, m = margins.sizes.astype(float), margins.cases
         is_single = (m == 1) | (m == n - 1)
         ways = m * (n - m) / (n - 1)

@@ -54,9 +54,9 @@ def _rates(printed: pd.DataFrame, ours: pd.DataFrame, limits: Limits) -> Iterato
         if math.isnan(row["rate"]):
             yield cell | {"verdict": NOT_COMPARED, "reason": "Not in this run's grid"}
             continue
-        theirs, own = limits.replications, row["replications"]
-        pooled = (theirs * row["printed"] + own * row["rate"]) / (theirs + own)
-        error = math.sqrt(pooled * (1 - pooled) * (1 / theirs + 1 / own))
+        theirs, our_count = limits.replications, row["replications"]
+        pooled = (theirs * row["printed"] + our_count * row["rate"]) / (theirs + our_count)
+        error = math.sqrt(pooled * (1 - pooled) * (1 / theirs + 1 / our_count))
         distance = (row["rate"] - row["printed"]) / error if error else 0.0
         verdict = AGREES if abs(distance) <= limits.standard_errors else DIFFERS
         yield cell | {
@@ -71,18 +71,18 @@ def _real_data(printed: pd.DataFrame, run: Compared | None, tolerance: float) ->
         reason = _NO_VERDICT.get(store.read_json(run.record)["origin"], "")
         ours = {} if reason else _shown(run.entry, run.summary)
     for row in printed.to_dict("records"):
-        own = ours.get((row["group"], row["statistic"], 0 if math.isnan(row["s"]) else row["s"]))
+        found = ours.get((row["group"], row["statistic"], 0 if math.isnan(row["s"]) else row["s"]))
         for quantity, column in (
             ("value", "value"),
             ("pvalue", "pvalue_below"),
             ("seconds", "seconds"),
         ):
             cell: Row = {**row, "quantity": quantity, "printed": row[column]}
-            if run is None or own is None:
+            if run is None or found is None:
                 yield cell | {"verdict": NOT_COMPARED, "reason": reason or "Not in this run's grid"}
             else:
-                judged = _judge(quantity, row[column], own[quantity], tolerance, run.entry.note)
-                yield cell | {"cleaning": run.entry.show, "ours": own[quantity]} | judged
+                judged = _judge(quantity, row[column], found[quantity], tolerance, run.entry.note)
+                yield cell | {"cleaning": run.entry.show, "ours": found[quantity]} | judged
 
 
 def _shown(entry: Dataset, path: str) -> dict[tuple[str, str, float], Row]:

@@ -49,7 +49,7 @@ class Settings(NamedTuple):
     @property
     def wanted(self) -> list[str]:
         """The data sets of the default target."""
-        return [name for name, own in self.datasets.items() if self.paper or not own.paper]
+        return [name for name, entry in self.datasets.items() if self.paper or not entry.paper]
 
 
 def load_settings(
@@ -76,7 +76,9 @@ def load_settings(
         download=typed(Retries, config["download"]),
         simulations=typed(Simulations, config["simulations"]),
         timing=typed(Timing, config["timing"]),
-        extensions={name: typed(OPTIONS[name], own) for name, own in config["extensions"].items()},
+        extensions={
+            name: typed(OPTIONS[name], options) for name, options in config["extensions"].items()
+        },
         comparison=typed(Limits, config["comparison"]),
         datasets={name: typed_entry(entry) for name, entry in config["datasets"].items()},
         record=_record(config),

@@ -17,7 +17,7 @@ _ROWS_PER_PAGE, _DRAWS_PER_PAGE = 36, 6
 
 
 def rates_table(
-    template: str, summary: str, simulations: Simulations, name: str, caption: str, output: str
+    template: str, summary: str, *, simulations: Simulations, name: str, caption: str, output: str
 ) -> None:
     rates = read_frame(summary).fillna({"n1s": 0}).set_index(CELL)["rate"].to_dict()
 
@@ -35,6 +35,7 @@ def rates_table(
 def dataset_table(
     template: str,
     summary: str,
+    *,
     record: str,
     key: str,
     entry: Dataset,

@@ -1,17 +1,23 @@
 import json
+import sys
 from dataclasses import asdict, fields
 
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 from running import payments, rareindep, read_tsv
 
 import rareindep as ri
-from rareindep.cli import loading, testing
+from rareindep.calibration import METHODS
+from rareindep.calibration.adjusting import ADJUSTMENTS
+from rareindep.calibration.base import ALTERNATIVES
+from rareindep.cli import loading, reproduce, testing
 from rareindep.data import streaming
 from rareindep.data.subsampling import Subsampling
 from rareindep.independence.procedure import Procedure, make_context
 from rareindep.io import ReadOptions, iter_table
+from rareindep.screening.comparisons import EACH
 from rareindep.statistics import resolve
 
 NUMBERS = ["amount", "hour", "age"]
@@ -46,8 +52,10 @@ def test_streaming_draws_what_memory_draws(sampling, standardize, tmp_path, rng,
     frame.assign(y=y).to_csv(path := tmp_path / "long.csv", index=False)
     assert len(list(iter_table(path, "y"))) > 2
     monkeypatch.setattr(streaming, "_KEPT_BYTES", 0)
-    procedure = Procedure(resolve("ipcov"), *make_context(7, 1, False), Subsampling(4, sampling))
-    source = loading.Input(path, "y", None, None, ReadOptions())
+    procedure = Procedure(
+        resolve("ipcov"), *make_context(7, 1, False), subsampling=Subsampling(4, sampling)
+    )
+    source = loading.Input(path, "y", ReadOptions())
     streamed, *_ = testing.tested(source, procedure, standardize, "omit")
     options = {"sampling": sampling, "standardize": standardize, "nan_policy": "omit"}
     whole = ri.bit(frame, y, "ipcov", s=4, rng=7, **options)
@@ -113,6 +121,25 @@ def test_errors_are_short(arguments, message, file):
     assert (run.returncode > 0, run.stdout) == (True, "")
     assert message in run.stderr
     assert len(run.stderr.splitlines()) <= 2
+
+
+@pytest.mark.parametrize(
+    ("option", "status"),
+    [(["--method", "foo"], 2), (["--statistic", "foo"], 2), (["-c", "foo"], 1)],
+)
+def test_a_bad_option_and_bad_input_have_their_own_exit_status(option, status, file):
+    assert rareindep("test", file, "-l", "fraud", *option).returncode == status
+
+
+def test_the_command_offers_the_librarys_choices():
+    choices = {"method": METHODS, "alternative": ALTERNATIVES, "adjust": ADJUSTMENTS, "each": EACH}
+    assert {name: reference.choices("screen", name) for name in choices} == choices
+
+
+def test_the_workflow_names_the_platform_that_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)  # as on Windows
+    with pytest.raises(OSError, match="on Windows run it in WSL"):
+        reproduce.run("demo", None, ["--dry-run"])
 
 
 @pytest.mark.parametrize("command", ["test", "screen", "plan", "reproduce"])

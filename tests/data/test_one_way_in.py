@@ -90,9 +90,9 @@ def test_every_frame_library(library, table, request):
 def test_every_format(suffix, tmp_path):
     frame = synthetic()
     FORMATS[suffix](frame, path := tmp_path / f"table.{suffix}")
-    features, labels, _ = Input(path, "fraud", COLUMNS, None, ReadOptions()).read()
+    features, labels, _ = Input(path, "fraud", ReadOptions(), columns=COLUMNS).read()
     assert_same(ri.rit(features, labels, **OPTIONS), ri.rit(frame[COLUMNS], frame.fraud, **OPTIONS))
-    features, _, _ = Input(path, "fraud", None, None, ReadOptions()).read()
+    features, _, _ = Input(path, "fraud", ReadOptions()).read()
     assert features.names == ["amount", "hour", "age"]
 
 
@@ -154,5 +154,5 @@ def test_a_file_keeps_a_categorys_order(suffix, tmp_path):
         )
     else:
         FORMATS[suffix](frame, path)
-    features, _, _ = Input(path, "fraud", ["country"], None, ReadOptions()).read()
+    features, _, _ = Input(path, "fraud", ReadOptions(), columns=["country"]).read()
     assert np.array_equal(features.values[:, 0], codes)

@@ -104,9 +104,9 @@ def test_real_p53_scales(name, real_data):
     assert ri.rit(x, y, name, method="normal").statistic == pytest.approx(expected, rel=1e-10)
 
 
-def test_import_is_light():
+def test_every_public_name_loads_without_the_heavy_libraries():
     heavy = "{'snakemake', 'matplotlib', 'numba', 'pandas'}"
-    code = f"import sys, rareindep; print(sorted({heavy} & set(sys.modules)))"
+    code = f"import sys; from rareindep import *; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

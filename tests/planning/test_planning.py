@@ -10,10 +10,15 @@ approx = pytest.approx
 
 
 @pytest.mark.parametrize("s", [None, 3])
-def test_power_matches_simulated_means(s, rng):
-    sd = math.sqrt(1 / 60 + (1 / (60 * s) if s else 0))
-    simulated = np.mean(np.abs(rng.normal(0.3, sd, 200_000)) > 1.959964 * sd)
-    assert ri.power(0.3, 60, s=s) == approx(simulated, abs=0.004)
+def test_the_formula_gives_the_power_of_the_test(s, rng):
+    n0 = 60 * (s or 50)
+    x, y = rng.normal(size=(60 + n0, 4000)), np.arange(60 + n0) < 60
+    x[y] += 0.3
+    rejected = (
+        ri.screen(x, y, "pearson", interval=False, rng=0).pvalue <= 0.05
+    )  # a study per column
+    # Three standard errors of 4,000 studies.
+    assert ri.power(0.3, 60, s=s, n_controls=n0) == approx(rejected.mean(), abs=0.024)
     assert ri.power(0.0, 60, s=s, alpha=0.01) == approx(0.01)
 
 

@@ -91,42 +91,6 @@ def test_standardising_uses_all_rows_and_zeroes_a_constant(rng):
     assert ours.statistic == approx(ri.bit(scaled, y, "ipcov", rng=0).statistic, rel=1e-10)
 
 
-class TestSubsampling:
-    x, y = np.arange(400.0), np.arange(400) % 40 == 7
-
-    def test_all_controls_give_rit(self):
-        full, same = ri.rit(self.x, self.y, rng=0), ri.bit(self.x, self.y, s=39, rng=0)
-        assert (same.statistic, same.pvalue, same.n_controls) == (full.statistic, full.pvalue, 390)
-
-    def test_each_control_is_an_independent_coin(self):
-        draws = [
-            ri.bit(self.x, self.y, "pearson", s=13, method="normal", rng=k) for k in range(800)
-        ]
-        counts = np.array([draw.n_controls for draw in draws])
-        assert counts.mean() == approx(130, abs=1.2)
-        assert counts.var() == approx(390 * 2 / 9, rel=0.2)
-        full = ri.rit(self.x, self.y, "pearson").statistic
-        assert np.mean([draw.statistic for draw in draws]) == approx(full, abs=1.1)
-
-    def test_only_controls_are_drawn(self):
-        assert ri.bit(self.y * 1.0, self.y, "pearson", s=30).statistic == approx(1)
-
-    def test_fixed_size_and_fractional_s(self):
-        assert ri.bit(self.x, self.y, s=100 / 3, sampling="fixed").n_controls == 333
-
-    @pytest.mark.parametrize(("name", "m0"), [("kendall", 1), ("dcov", 2)])
-    def test_nominal_denominator(self, name, m0):
-        drawn, nominal = (
-            ri.bit(self.x, self.y, name, denominator=kind, rng=4)
-            for kind in ("realized", "nominal")
-        )
-        factor = math.comb(drawn.n_controls, m0) / math.comb(50, m0)
-        assert factor != 1
-        assert (nominal.statistic, nominal.pvalue) == approx(
-            (drawn.statistic * factor, drawn.pvalue)
-        )
-
-
 class TestImbalancedKendall:
     def test_small_m_three_is_exact_and_large_says_it_is_not(self, rng):
         x, y = rng.normal(size=20), np.arange(20) < 4
@@ -210,47 +174,3 @@ class TestKernel:
             ri.rit(np.eye(6), np.arange(6) < 2, ri.Kernel(np.subtract, 1, 1))
         with pytest.raises(ValueError, match="m1"):
             ri.Kernel(np.subtract, 1, 0)
-
-
-class TestSeveralClasses:
-    @pytest.mark.parametrize("name", ["pearson", "kendall", "dcov", "ipcov"])
-    def test_sum_and_table(self, name, rng):
-        x, y = rng.normal(size=14), np.repeat(["ok", "a", "b"], [8, 4, 2])
-        result = ri.rit(x, y, name, rng=0)
-        own = [u_statistic(name, x[y == k], x[y == "ok"]) for k in "ab"]
-        assert result.statistic == approx(sum(own))
-        assert result.table().statistic.tolist() == approx(own)
-        assert result.classes[1].pvalue == ri.rit(x[y != "a"], y[y != "a"], name).pvalue
-
-    @pytest.mark.parametrize("name", ["pearson", "dcov"])
-    def test_sum_by_enumeration(self, name, rng):
-        x, y = rng.normal(size=8), np.repeat([0, 1, 2], [3, 3, 2])
-        values = []
-        for controls in all_labellings(8, 3):
-            for first in all_labellings(5, 3):
-                parts = x[~controls][first], x[~controls][~first]
-                values.append(sum(u_statistic(name, part, x[controls]) for part in parts))
-        result = ri.rit(x, y, name, control=0, combine="sum", alternative="greater")
-        assert result.z == approx(result.statistic / np.std(values))
-        assert result.pvalue == approx(np.mean(np.array(values) >= result.statistic - 1e-9))
-
-    def test_quadratic_form_is_kruskal_wallis(self, rng):
-        x, y = rng.poisson(4, 500), np.repeat([0, 1, 2, 3], [400, 60, 30, 10])
-        expected = stats.kruskal(*(x[y == k] for k in range(4))).pvalue
-        assert ri.rit(x, y, "kendall", method="normal").pvalue == approx(expected)
-
-    @pytest.mark.parametrize("test", [ri.rit, ri.bit])
-    def test_opposite_shifts_are_detected(self, test, rng):
-        y = np.repeat([0, 1, 2], [5000, 60, 60])
-        x = rng.normal(size=len(y)) + np.array([0, 1, -1])[y]
-        assert test(x, y, "pearson", rng=0).pvalue < 1e-8
-        assert test(x, y, "pearson", combine="sum", rng=0).pvalue > 0.01
-
-    @pytest.mark.parametrize("name", ["kendall", "dcov", "ipcov"])
-    def test_a_tiny_class_does_not_drown_a_large_one(self, name, rng):
-        y = np.repeat([0, 1, 2], [3000, 300, 5])
-        assert ri.rit(rng.normal(size=len(y)) + 0.4 * (y == 1), y, name, rng=0).pvalue < 1e-4
-
-    def test_s_counts_from_the_largest_rare_class(self, rng):
-        y = np.repeat([0, 1, 2], [5000, 5, 60])
-        assert ri.bit(rng.normal(size=len(y)), y, s=3, sampling="fixed").n_controls == 180

@@ -5,7 +5,9 @@ rule compare:
         real=ROOT / "workflow" / "published" / "real_data.tsv",
         simulations=f"{OUT}/summary/simulations.tsv",
         datasets=lambda wildcards: [
-            file for own in compared(wildcards).values() for file in (own.summary, own.record)
+            file
+            for dataset in compared(wildcards).values()
+            for file in (dataset.summary, dataset.record)
         ],
     output:
         reported(f"{OUT}/summary/comparison.tsv", "Comparison", "comparison"),

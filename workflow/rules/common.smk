@@ -60,8 +60,8 @@ def constant(value):
 
 def caption(kind, name=None):
     def text(wildcards):
-        own = name or wildcards.get("name") or wildcards.check
-        return CAPTIONS.of(kind, own, DATASETS.get(wildcards.get("dataset")))
+        key = name or wildcards.get("name") or wildcards.check
+        return CAPTIONS.of(kind, key, DATASETS.get(wildcards.get("dataset")))
 
     return text
 

@@ -10,14 +10,16 @@ from rareindep.study.runs.raw_files import is_downloaded, own_file, raw_file, sh
 def before_parsing(wildcards):
     """The files of the rules that provide the raw file."""
     name = SETTINGS.source_of(wildcards.dataset)
-    own = DATASETS[name]
-    if own.stand_in:
+    dataset = DATASETS[name]
+    if dataset.stand_in:
         return f"{OUT}/stand_ins/{name}.data"
-    if is_downloaded(own):
+    if is_downloaded(dataset):
         is_available(name)  # waits for the download, so that there is a file to hash
         return [ancient(f"{OUT}/downloads/{name}/{file}.json") for file in ("attempt", "receipt")]
-    if not own_file(own).exists():
-        raise WorkflowError(f"Config key datasets.{own.name}.file: {own.file} does not exist.")
+    if not own_file(dataset).exists():
+        raise WorkflowError(
+            f"Config key datasets.{dataset.name}.file: {dataset.file} does not exist."
+        )
     return []
 
 
@@ -31,11 +33,11 @@ def hashed_raw_file(wildcards, input):
 
 
 def download_request(wildcards, input):
-    own, place = entry(wildcards), shelf(SETTINGS, wildcards.dataset)
-    reading, blocks = own.reading(), None
-    if not own.statistics:
-        reading, blocks = own.screen_job().reading, own.screen.blocks
-    return Request(own.sources, place, own_file(own), reading, SETTINGS.download, blocks)
+    dataset, place = entry(wildcards), shelf(SETTINGS, wildcards.dataset)
+    reading, blocks = dataset.reading(), None
+    if not dataset.statistics:
+        reading, blocks = dataset.screen_job().reading, dataset.screen.blocks
+    return Request(dataset.sources, place, own_file(dataset), reading, SETTINGS.download, blocks)
 
 
 def is_available(name):

@@ -50,8 +50,8 @@ def pair_minutes(wildcards, input, threads, attempt):
 
 
 def chunk_minutes(wildcards, attempt):
-    own = SIMULATIONS.batch(wildcards.batch)
-    rows, p = largest_sample(own)
+    batch = SIMULATIONS.batch(wildcards.batch)
+    rows, p = largest_sample(batch)
     seconds = 1e-5 * rows + (10 * rows**2 * pair_seconds(p, True) if p > 1 else 0)
     return math.ceil((10 + SIMULATIONS.chunk * seconds / 60) * 2 ** (attempt - 1))
 

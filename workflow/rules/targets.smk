@@ -103,9 +103,11 @@ def records(wildcards):
 
 def compared(wildcards):
     return {
-        name: Compared(own.shown(), f"{OUT}/summary/{name}.tsv", f"{OUT}/data/{name}/record.json")
-        for name, own in DATASETS.items()
-        if own.is_printed and is_available(name)
+        name: Compared(
+            dataset.shown(), f"{OUT}/summary/{name}.tsv", f"{OUT}/data/{name}/record.json"
+        )
+        for name, dataset in DATASETS.items()
+        if dataset.is_printed and is_available(name)
     }
 
 

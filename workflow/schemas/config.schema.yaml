@@ -4,114 +4,211 @@ type: object
 additionalProperties: false
 required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, datasets]
 properties:
-  seed: { type: integer, minimum: 0 }
-  results: { $ref: "#/$defs/folder" }
-  resources: { $ref: "#/$defs/text" }
-  paper: { type: boolean }
-  threads: { $ref: "#/$defs/count" }
+  seed:
+    description: The master seed, from which every random stream derives.
+    type: integer
+    minimum: 0
+  results:
+    description: The folder for results.
+    $ref: "#/$defs/folder"
+  resources:
+    description: The folder for downloads.
+    $ref: "#/$defs/text"
+  paper:
+    description: "`false` leaves out the simulations, the extensions and the paper's data sets."
+    type: boolean
+  threads:
+    description: Of one test, or one block of a screen, on a data set.
+    $ref: "#/$defs/count"
   download:
+    description: How patiently to download.
     type: object
     additionalProperties: false
     minProperties: 3
     properties:
-      attempts: { $ref: "#/$defs/count" }
-      timeout: { $ref: "#/$defs/positive" }
-      pause: { type: number, minimum: 0 }
+      attempts:
+        description: How many in a row may bring no new byte.
+        $ref: "#/$defs/count"
+      timeout:
+        description: Seconds without an answer.
+        $ref: "#/$defs/positive"
+      pause:
+        description: Seconds before the second attempt. Later pauses are longer.
+        type: number
+        minimum: 0
   simulations:
+    description: The studies of the paper's section 3.1.
     type: object
     additionalProperties: false
     minProperties: 7
     properties:
-      replications: { $ref: "#/$defs/count" }
-      chunk: { $ref: "#/$defs/count" }
-      alpha: { $ref: "#/$defs/probability" }
-      precision: { enum: [float32, float64] }
+      replications:
+        description: Behind each rate.
+        $ref: "#/$defs/count"
+      chunk:
+        description: Replications per job.
+        $ref: "#/$defs/count"
+      alpha:
+        description: The level of significance, also of the extensions.
+        $ref: "#/$defs/probability"
+      precision:
+        description: Of the distances and angles of simulated rows. Their sums are always float64.
+        enum: [float32, float64]
       first_order:
+        description: The studies of one feature.
         $ref: "#/$defs/order"
         properties:
           statistics: { $ref: "#/$defs/first_order" }
           design: { properties: { features: { const: 1 } } }
       second_order:
+        description: The studies of many features.
         $ref: "#/$defs/order"
         properties:
           statistics: { items: { enum: [dcov, ipcov] } }
       introduction:
+        description: Figure 1.
         type: object
         additionalProperties: false
         minProperties: 5
         properties:
-          statistics: { $ref: "#/$defs/first_order" }
-          shift: { type: number }
-          fixed_share: { $ref: "#/$defs/probability" }
-          fixed_n1: { $ref: "#/$defs/size" }
-          n: { $ref: "#/$defs/sizes" }
+          statistics:
+            description: The statistics to run.
+            $ref: "#/$defs/first_order"
+          shift:
+            description: Of the cases.
+            type: number
+          fixed_share:
+            description: The share of cases in one scenario.
+            $ref: "#/$defs/probability"
+          fixed_n1:
+            description: The number of cases in the other.
+            $ref: "#/$defs/size"
+          n:
+            description: The sample sizes.
+            $ref: "#/$defs/sizes"
   timing:
+    description: The measured times beside table 1, on one thread.
     type: object
     additionalProperties: false
     minProperties: 4
     properties:
-      repeats: { $ref: "#/$defs/count" }
-      s: { $ref: "#/$defs/ratios", minItems: 1 }
-      first_order: { $ref: "#/$defs/timing" }
-      second_order: { $ref: "#/$defs/timing" }
+      repeats:
+        description: Calls, of which the fastest counts.
+        $ref: "#/$defs/count"
+      s:
+        description: BIT's controls per case, at the largest n.
+        $ref: "#/$defs/ratios"
+        minItems: 1
+      first_order:
+        description: For one feature.
+        $ref: "#/$defs/timing"
+      second_order:
+        description: For many features.
+        $ref: "#/$defs/timing"
   extensions:
+    description: Checks by simulation of the theory that the paper has no experiment for.
     type: object
     additionalProperties: false
     properties:
       size:
+        description: How often each way to a p-value rejects a true null.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n, n1, data, features, levels, relabellings] }
         minProperties: 7
         properties:
           statistics: { items: { enum: [pearson, kendall, dcov, ipcov] } }
-          data: { type: array, minItems: 1, items: { enum: [normal, lognormal, sparse] } }
-          levels: { type: array, minItems: 1, items: { $ref: "#/$defs/probability" } }
-          relabellings: { $ref: "#/$defs/size" }
+          data:
+            description: The laws of the simulated rows.
+            type: array
+            minItems: 1
+            items: { enum: [normal, lognormal, sparse] }
+          levels:
+            description: The levels of significance.
+            type: array
+            minItems: 1
+            items: { $ref: "#/$defs/probability" }
+          relabellings:
+            description: Behind each true p-value.
+            $ref: "#/$defs/size"
       centring:
+        description: The size of imbalanced_kendall on skewed data.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n, n1, replications] }
         minProperties: 4
         properties:
           statistics: { const: [imbalanced_kendall] }
       variance:
+        description: Simulated against predicted variances.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n, classes, s, features, replications, reference] }
         minProperties: 7
         properties:
-          s: { $ref: "#/$defs/ratios" }
+          s:
+            description: BIT's controls per case.
+            $ref: "#/$defs/ratios"
       power:
+        description: Simulated against predicted power.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n, n1, s, replications, reference] }
         minProperties: 6
         properties:
           statistics: { $ref: "#/$defs/first_order" }
-          s: { $ref: "#/$defs/ratios" }
+          s:
+            description: BIT's controls per case.
+            $ref: "#/$defs/ratios"
       local_power:
+        description: The same where only a small share of the cases differs.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n1, s, shift, delta0, replications, reference] }
         minProperties: 7
         properties:
-          s: { type: number, minimum: 1 }
-          shift: { type: number }
-          delta0: { type: array, minItems: 1, items: { type: number, minimum: 0 } }
+          s:
+            description: BIT's controls per case.
+            type: number
+            minimum: 1
+          shift:
+            description: Of the cases that differ, in each active feature.
+            type: number
+          delta0:
+            description: That share, times the square root of the number of cases.
+            type: array
+            minItems: 1
+            items: { type: number, minimum: 0 }
       classes:
+        description: Size and power with two rare classes.
         $ref: "#/$defs/check"
         propertyNames: { enum: [statistics, n, classes, s, shifts, n_resamples, replications] }
         minProperties: 7
         properties:
           classes: { items: { minItems: 2 } }
-          s: { $ref: "#/$defs/positive" }
-          shifts: { type: array, minItems: 1, items: { type: number } }
-          n_resamples: { $ref: "#/$defs/count" }
+          s:
+            description: BIT's controls per case.
+            $ref: "#/$defs/positive"
+          shifts:
+            description: Of the first class up, and of the second down.
+            type: array
+            minItems: 1
+            items: { type: number }
+          n_resamples:
+            description: Relabellings per test.
+            $ref: "#/$defs/count"
   comparison:
+    description: When one of our numbers agrees with a printed one.
     type: object
     additionalProperties: false
     minProperties: 3
     properties:
-      replications: { $ref: "#/$defs/count" }
-      standard_errors: { $ref: "#/$defs/positive" }
-      relative: { $ref: "#/$defs/positive" }
+      replications:
+        description: Behind each printed rate.
+        $ref: "#/$defs/count"
+      standard_errors:
+        description: The limit for a rate.
+        $ref: "#/$defs/positive"
+      relative:
+        description: The limit for a real-data statistic, beyond its rounding.
+        $ref: "#/$defs/positive"
   datasets:
+    description: Each data set, under a name of your choice.
     type: object
     additionalProperties: { $ref: "#/$defs/dataset" }
 
@@ -135,51 +232,105 @@ $defs:
     additionalProperties: false
     required: [statistics, design, classical, rescaled]
     properties:
-      statistics: { $ref: "#/$defs/statistics" }
+      statistics:
+        description: The statistics to run.
+        $ref: "#/$defs/statistics"
       design:
+        description: Normal rows. Example 1 shifts the controls, and example 2 draws logistic labels.
         type: object
         additionalProperties: false
         minProperties: 5
         properties:
-          features: { $ref: "#/$defs/count" }
-          active: { $ref: "#/$defs/count" }
-          correlation: { type: number, exclusiveMinimum: -1, exclusiveMaximum: 1 }
-          shift: { type: number }
-          slope: { type: number }
+          features:
+            description: Their number.
+            $ref: "#/$defs/count"
+          active:
+            description: How many of them depend on the label.
+            $ref: "#/$defs/count"
+          correlation:
+            description: Of neighbouring features. Features k apart have its k-th power.
+            type: number
+            exclusiveMinimum: -1
+            exclusiveMaximum: 1
+          shift:
+            description: Example 1's, of each active feature.
+            type: number
+          slope:
+            description: Example 2's, of the log-odds on each active feature.
+            type: number
       classical:
+        description: The grid of table 2.
         type: object
         additionalProperties: false
         minProperties: 4
         properties:
-          fixed_n1: { $ref: "#/$defs/size" }
-          n: { $ref: "#/$defs/sizes" }
-          fixed_n: { $ref: "#/$defs/size" }
-          n1: { $ref: "#/$defs/sizes" }
+          fixed_n1:
+            description: The cases, as rows are added.
+            $ref: "#/$defs/size"
+          n:
+            description: Those sample sizes.
+            $ref: "#/$defs/sizes"
+          fixed_n:
+            description: The rows, as cases are added.
+            $ref: "#/$defs/size"
+          n1:
+            description: Those numbers of cases.
+            $ref: "#/$defs/sizes"
       rescaled:
+        description: The grid of tables 3 and 6.
         type: object
         additionalProperties: false
         minProperties: 3
         properties:
-          n: { $ref: "#/$defs/size" }
-          n1: { $ref: "#/$defs/sizes" }
-          n1s: { $ref: "#/$defs/sizes", items: { minimum: 20 } }
+          n:
+            description: The sample size.
+            $ref: "#/$defs/size"
+          n1:
+            description: The numbers of cases.
+            $ref: "#/$defs/sizes"
+          n1s:
+            description: The numbers of controls that BIT aims at.
+            $ref: "#/$defs/sizes"
+            items: { minimum: 20 }
   timing:
     type: object
     additionalProperties: false
     minProperties: 2
     properties:
-      n1: { $ref: "#/$defs/size" }
-      n: { $ref: "#/$defs/sizes", minItems: 2 }
+      n1:
+        description: The number of cases.
+        $ref: "#/$defs/size"
+      n:
+        description: The sample sizes.
+        $ref: "#/$defs/sizes"
+        minItems: 2
   check:
     type: object
     properties:
-      statistics: { $ref: "#/$defs/statistics" }
-      n: { $ref: "#/$defs/size" }
-      n1: { $ref: "#/$defs/sizes" }
-      classes: { type: array, minItems: 1, items: { type: array, minItems: 1, items: { $ref: "#/$defs/size" } } }
-      features: { $ref: "#/$defs/count" }
-      replications: { $ref: "#/$defs/size" }
-      reference: { type: integer, minimum: 100 }
+      statistics:
+        description: The statistics to run, a job each.
+        $ref: "#/$defs/statistics"
+      n:
+        description: The sample size.
+        $ref: "#/$defs/size"
+      n1:
+        description: The numbers of cases.
+        $ref: "#/$defs/sizes"
+      classes:
+        description: The sizes of the rare classes, a list for each setting.
+        type: array
+        minItems: 1
+        items: { type: array, minItems: 1, items: { $ref: "#/$defs/size" } }
+      features:
+        description: For dcov and ipcov.
+        $ref: "#/$defs/count"
+      replications:
+        description: Behind each rate.
+        $ref: "#/$defs/size"
+      reference:
+        description: The rows from which the prediction is estimated.
+        type: integer
+        minimum: 100
   columns:
     if: { type: object }
     then:
@@ -197,68 +348,144 @@ $defs:
       required: [column]
       minProperties: 2
       properties:
-        column: { $ref: "#/$defs/name" }
-        below: { type: number }
-        at_most: { type: number }
-        above: { type: number }
-        at_least: { type: number }
-        one_of: { $ref: "#/$defs/labels" }
-        none_of: { $ref: "#/$defs/labels" }
+        column:
+          description: The column that decides.
+          $ref: "#/$defs/name"
+        below:
+          description: Keep smaller values.
+          type: number
+        at_most:
+          description: Keep values up to this one.
+          type: number
+        above:
+          description: Keep larger values.
+          type: number
+        at_least:
+          description: Keep values from this one on.
+          type: number
+        one_of:
+          description: Keep these [categories](#categories-in-filters).
+          $ref: "#/$defs/labels"
+        none_of:
+          description: Keep all other categories.
+          $ref: "#/$defs/labels"
   dataset:
     type: object
     additionalProperties: false
     required: [label]
     properties:
-      paper: { type: boolean }
-      title: { $ref: "#/$defs/text" }
-      attribution: { $ref: "#/$defs/text" }
-      note: { $ref: "#/$defs/text" }
-      file: { $ref: "#/$defs/text" }
-      url: { type: string, pattern: "^https?://" }
+      paper:
+        description: Whether it is one of the paper's.
+        type: boolean
+      title:
+        description: For captions. The default is its name.
+        $ref: "#/$defs/text"
+      attribution:
+        description: The data's source, for the table's note.
+        $ref: "#/$defs/text"
+      note:
+        description: More text for the table's note.
+        $ref: "#/$defs/text"
+      file:
+        description: A [table](files.md). This, `url` or `sources` is required.
+        $ref: "#/$defs/text"
+      url:
+        description: "Where to get the table if `file` is not there. Keep secrets out of it: Snakemake's report shows the config."
+        type: string
+        pattern: "^https?://"
       sources:
+        description: Several addresses, tried in order.
         type: array
         items:
           type: object
           additionalProperties: false
           required: [url]
           properties:
-            url: { type: string, pattern: "^https?://" }
-            members: { type: array, items: { $ref: "#/$defs/text" } }
-            hint: { $ref: "#/$defs/text" }
+            url:
+              description: The address.
+              type: string
+              pattern: "^https?://"
+            members:
+              description: The file's path through nested zips.
+              type: array
+              items: { $ref: "#/$defs/text" }
+            hint:
+              description: Shown on HTTP 403.
+              $ref: "#/$defs/text"
             auth:
+              description: Names the environment variables that hold `bearer`, or `username` and `password`.
               type: object
               propertyNames: { enum: [bearer, username, password] }
               additionalProperties: { $ref: "#/$defs/text" }
       expect:
+        description: What the file must hold.
         type: object
         additionalProperties: false
         properties:
-          sha256: { type: string, pattern: "^[0-9a-f]{64}$" }
-          rows: { $ref: "#/$defs/count" }
-          cases: { $ref: "#/$defs/count" }
-          complete_rows: { $ref: "#/$defs/count" }
+          sha256:
+            description: Its checksum.
+            type: string
+            pattern: "^[0-9a-f]{64}$"
+          rows:
+            description: Its rows.
+            $ref: "#/$defs/count"
+          cases:
+            description: Its cases.
+            $ref: "#/$defs/count"
+          complete_rows:
+            description: Its rows that lack no value. A screen does not check this.
+            $ref: "#/$defs/count"
       stand_in:
+        description: Use a synthetic file. It needs a `results` folder of its own.
         type: object
         additionalProperties: false
         required: [format, rows, cases]
         properties:
-          format: { enum: [credit, p53] }
-          rows: { $ref: "#/$defs/size" }
-          cases: { $ref: "#/$defs/size" }
+          format:
+            description: The real file to imitate.
+            enum: [credit, p53]
+          rows:
+            description: Its rows.
+            $ref: "#/$defs/size"
+          cases:
+            description: Its cases.
+            $ref: "#/$defs/size"
       read:
+        description: How to read the file, where detection is not enough.
         type: object
         additionalProperties: false
         properties:
-          delimiter: { $ref: "#/$defs/text" }
-          decimal: { enum: [".", ","] }
-          encoding: { $ref: "#/$defs/text" }
-          sheet: { $ref: "#/$defs/text" }
-          header: { type: boolean }
-          missing: { type: array, items: { type: [string, number] } }
-          missing_label: { type: array, items: { type: [string, number] } }
-      label: { $ref: "#/$defs/name" }
-      control: { type: [string, number, boolean] }
+          delimiter:
+            description: One character, or `tab` or `space`.
+            $ref: "#/$defs/text"
+          decimal:
+            description: The decimal mark.
+            enum: [".", ","]
+          encoding:
+            description: Such as `cp1251` or `shift_jis`.
+            $ref: "#/$defs/text"
+          sheet:
+            description: The sheet of a workbook.
+            $ref: "#/$defs/text"
+          header:
+            description: With `false`, columns are named 1, 2, ...
+            type: boolean
+          missing:
+            description: More spellings of a missing value.
+            type: array
+            items: { type: [string, number] }
+          missing_label:
+            description: The same, in the label column alone.
+            type: array
+            items: { type: [string, number] }
+      label:
+        description: The label's column. Required.
+        $ref: "#/$defs/name"
+      control:
+        description: The controls' label. The default is 0 or false, else the most frequent.
+        type: [string, number, boolean]
       groups:
+        description: "Columns to test together: each name has a list of columns, or the keys below. The default is one group of all number columns, named ids too. All groups use the same rows, so a row that lacks a value in any group is dropped."
         type: object
         minProperties: 1
         additionalProperties:
@@ -267,37 +494,91 @@ $defs:
             additionalProperties: false
             required: [columns]
             properties:
-              title: { $ref: "#/$defs/text" }
-              description: { $ref: "#/$defs/text" }
-              columns: { $ref: "#/$defs/columns" }
+              title:
+                description: For the table and the figure.
+                $ref: "#/$defs/text"
+              description:
+                description: For the table of features.
+                $ref: "#/$defs/text"
+              columns:
+                description: A list, or the neighbours `from` one column `to` another.
+                $ref: "#/$defs/columns"
           else: { $ref: "#/$defs/names" }
-      filters: { $ref: "#/$defs/filters" }
+      filters:
+        description: The rows to keep.
+        $ref: "#/$defs/filters"
       cleanings:
+        description: Several named lists of `filters`, each of which is run.
         type: object
         minProperties: 1
         additionalProperties: { $ref: "#/$defs/filters" }
-      show: { $ref: "#/$defs/text" }
-      standardize: { enum: [true, false, rank] }
-      categories: { type: boolean }
-      skip_absent: { type: boolean }
-      like: { $ref: "#/$defs/text" }
-      strata: { $ref: "#/$defs/some_names" }
-      covariates: { $ref: "#/$defs/some_names" }
-      statistics: { type: array, uniqueItems: true, items: { type: string } }
-      s: { $ref: "#/$defs/ratios" }
-      split: { $ref: "#/$defs/count" }
+      show:
+        description: The cleaning for the table, the figure and the screen. The default is the first.
+        $ref: "#/$defs/text"
+      standardize:
+        description: "[How to scale](data.md#standardising) the columns, per cleaning and before BIT's draw."
+        enum: [true, false, rank]
+      categories:
+        description: Also use text columns as [categories](data.md#categories). Those that are named always are.
+        type: boolean
+      skip_absent:
+        description: Go on without named columns that the file lacks.
+        type: boolean
+      like:
+        description: Another data set, whose file it shares. It takes that one's settings where it has none, except `title` and `split`, and only its shown cleaning.
+        $ref: "#/$defs/text"
+      strata:
+        description: Columns [within whose groups](guide/confounders.md) rows are compared. They are then no features.
+        $ref: "#/$defs/some_names"
+      covariates:
+        description: Columns to [adjust for](guide/confounders.md). They are then no features.
+        $ref: "#/$defs/some_names"
+      statistics:
+        description: For the groups. Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none.
+        type: array
+        uniqueItems: true
+        items: { type: string }
+      s:
+        description: BIT's controls per case. RIT always runs.
+        $ref: "#/$defs/ratios"
+      split:
+        description: "[Jobs per RIT](guide/cluster.md#splitting-a-rit)."
+        $ref: "#/$defs/count"
       screen:
+        description: "Also [test each column on its own](guide/workflow.md#a-screen): `true`, or the keys below."
         type: [boolean, object]
         additionalProperties: false
         properties:
-          columns: { $ref: "#/$defs/columns" }
-          statistic: { type: string }
-          s: { $ref: "#/$defs/positive" }
-          each: { enum: [control, rest] }
-          method: { enum: [auto, permutation, normal, saddlepoint, spectral, splitting] }
-          alternative: { enum: [two-sided, less, greater] }
-          check: { type: boolean }
-          blocks: { $ref: "#/$defs/count" }
-          adjust: { enum: [bh, holm, bonferroni, none] }
-          alpha: { $ref: "#/$defs/probability" }
-          top: { $ref: "#/$defs/count" }
+          columns:
+            description: A list, or the neighbours `from` one column `to` another. The default is all number columns.
+            $ref: "#/$defs/columns"
+          statistic:
+            description: Its name.
+            type: string
+          s:
+            description: Run BIT with this many controls per case.
+            $ref: "#/$defs/positive"
+          each:
+            description: Test each class on its own, against the controls or all other rows.
+            enum: [control, rest]
+          method:
+            description: The [way to the p-value](pvalues.md).
+            enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
+          alternative:
+            description: Cases against controls.
+            enum: [two-sided, less, greater]
+          check:
+            description: Screen shuffled labels too.
+            type: boolean
+          blocks:
+            description: "[Jobs among which the columns are split](guide/cluster.md#splitting-a-screen)."
+            $ref: "#/$defs/count"
+          adjust:
+            description: For the number of tests, over all blocks.
+            enum: [bh, holm, bonferroni, none]
+          alpha:
+            description: The level at which the figure marks a row.
+            $ref: "#/$defs/probability"
+          top:
+            description: The rows in the figure.
+            $ref: "#/$defs/count"

@@ -6,9 +6,9 @@ with job(snakemake.log[0]):
     dataset_table(
         files.template,
         files.summary,
-        files.record,
-        snakemake.wildcards.dataset,
-        params.entry,
-        params.caption,
-        snakemake.output[0],
+        record=files.record,
+        key=snakemake.wildcards.dataset,
+        entry=params.entry,
+        caption=params.caption,
+        output=snakemake.output[0],
     )

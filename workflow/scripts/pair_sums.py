@@ -6,8 +6,8 @@ with job(snakemake.log[0]):
     sum_part(
         GroupFile(files.group, files.record, which.group, snakemake.params.standardize),
         which.statistic,
-        int(which.part),
-        int(which.parts),
-        snakemake.threads,
-        snakemake.output[0],
+        part=int(which.part),
+        parts=int(which.parts),
+        threads=snakemake.threads,
+        output=snakemake.output[0],
     )

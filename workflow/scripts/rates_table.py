@@ -6,8 +6,8 @@ with job(snakemake.log[0]):
     rates_table(
         files.template,
         files.summary,
-        params.simulations,
-        snakemake.wildcards.name,
-        params.caption,
-        snakemake.output[0],
+        simulations=params.simulations,
+        name=snakemake.wildcards.name,
+        caption=params.caption,
+        output=snakemake.output[0],
     )

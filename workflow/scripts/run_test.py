@@ -5,11 +5,11 @@ with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params
     run_test(
         GroupFile(files.group, files.record, snakemake.wildcards.group, params.standardize),
-        files.rows,
-        files.parts,
         snakemake.wildcards.statistic,
-        params.s,
-        params.seed,
-        snakemake.threads,
-        snakemake.output[0],
+        rows_file=files.rows,
+        part_files=files.parts,
+        s=params.s,
+        seed=params.seed,
+        threads=snakemake.threads,
+        output=snakemake.output[0],
     )

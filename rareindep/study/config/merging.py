@@ -12,14 +12,14 @@ def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config
     """The merged config, and a note on each data set that shares a name with one of the paper's."""
     entries, built_in, notes = overrides.get("datasets"), dict(defaults["datasets"]), []
     with_paper = _merge(defaults["paper"], overrides.get("paper", defaults["paper"]))
-    own = []
+    replaced = []
     for name, entry in entries.items() if isinstance(entries, Mapping) else ():
         twin = str(name).casefold()
         if twin not in built_in or not isinstance(entry, Mapping):
             continue
         if _is_users_own(entry, built_in[twin], with_paper):
             del built_in[twin]
-            own.append(name)
+            replaced.append(name)
             notes.append(f"Your data set {name} takes the place of the paper's of that name.")
         elif (changed := _merge(built_in[twin], entry)) == built_in[twin]:
             continue
@@ -38,7 +38,7 @@ def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config
         if "like" in entry and (entry["like"] not in built_in or is_removed):
             del built_in[name]
     merged = _merge(defaults | {"datasets": built_in}, overrides)
-    for name in own:
+    for name in replaced:
         merged["datasets"][name].pop("paper", None)
     return merged, notes
 

@@ -1,6 +1,5 @@
 """One test on one feature group, whole or with its pass over the pairs split among jobs."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
@@ -14,8 +13,8 @@ from rareindep.data.columns import Features
 from rareindep.data.inputs import Checked
 from rareindep.data.scaling import Scaling
 from rareindep.data.subsampling import Subsampling
-from rareindep.independence.functions import rit
 from rareindep.independence.procedure import Procedure
+from rareindep.pairwise.jit import clock
 from rareindep.pairwise.tiles import Sums
 from rareindep.pairwise.workers import Workers
 from rareindep.statistics import resolve
@@ -40,25 +39,23 @@ class GroupFile(NamedTuple):
 
 
 def sum_part(
-    group: GroupFile, statistic: str, part: int, parts: int, threads: int, output: str
+    group: GroupFile, statistic: str, *, part: int, parts: int, threads: int, output: str
 ) -> None:
     chosen, features = resolve(statistic), group.features()
     assert isinstance(chosen, EnergyStatistic)
-    _compile(statistic)
-    start = time.perf_counter()
+    start = clock()
     x, _ = coded(features.values, features.columns, chosen)
     pool = chosen.pool(x, Context(Workers(threads)))
     sums = pool.pairs.part(part, parts)
-    store.write_arrays(
-        output, rows=sums.rows, squares=sums.squares, seconds=time.perf_counter() - start
-    )
+    store.write_arrays(output, rows=sums.rows, squares=sums.squares, seconds=clock() - start)
 
 
 def run_test(
     group: GroupFile,
+    statistic: str,
+    *,
     rows_file: str,
     part_files: Sequence[str],
-    statistic: str,
     s: float | None,
     seed: int,
     threads: int,
@@ -69,26 +66,21 @@ def run_test(
     by_row = store.read_arrays(rows_file)
     sums, seconds = None, 0.0
     for part in map(store.read_arrays, part_files):
-        own = Sums(part["rows"], float(part["squares"]))
-        sums, seconds = own if sums is None else sums + own, seconds + float(part["seconds"])
-    _compile(statistic)
+        of_part = Sums(part["rows"], float(part["squares"]))
+        sums, seconds = (
+            of_part if sums is None else sums + of_part,
+            seconds + float(part["seconds"]),
+        )
     context = Context(Workers(threads), stream(seed, "test", s and float(s)), sums)
-    procedure = Procedure(resolve(statistic), context, None, Subsampling(s) if s else None)
-    start = time.perf_counter()
+    procedure = Procedure(resolve(statistic), context, subsampling=Subsampling(s) if s else None)
+    start = clock()
     classes = find_classes(by_row["codes"], record.labels, record.control)
     confounders = record.confounders(by_row)
     adjustment = adjust(confounders, None, classes) if confounders else None
     data = Checked(features, None, classes, adjustment=adjustment)
     result = procedure.run(data, standardize=False)
-    seconds += time.perf_counter() - start
+    seconds += clock() - start
     print(result)
     fields = asdict(result)
     later = {key: fields.pop(key) for key in list(fields)[list(fields).index("notes") + 1 :]}
     store.write_json(output, fields | {"seconds": seconds} | later)  # format 1 ends with seconds
-
-
-def _compile(statistic: str) -> None:
-    """Keep the loading of the kernels out of the time that the tables show."""
-    for p in (1,) if resolve(statistic).single_feature else (1, 2):
-        x = np.arange(40.0 * p).reshape(40, p)
-        rit(x, np.arange(40) < 9, statistic, method="permutation", n_resamples=9, rng=0, threads=1)

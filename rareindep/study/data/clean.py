@@ -37,7 +37,7 @@ def clean(
     values, labels = store.read_array(values_file), store.read_arrays(labels_file)
     record = Record.read(record_file)
     is_case = np.isin(
-        labels["codes"], [k for k, own in enumerate(record.labels) if own != record.control]
+        labels["codes"], [k for k, label in enumerate(record.labels) if label != record.control]
     )
     kept, steps = np.ones(len(values), bool), []
     for step, passes in _steps(values, labels, record, filters):
@@ -85,10 +85,10 @@ def apply_choice(rule: Choice, codes: NDArray[Any], categories: Sequence[str]) -
 
 def _complete(values: Floats, codes: NDArray[Any], record: Record) -> Flags:
     """Infinite values pass, since a filter may be there to remove them."""
-    grouped = sorted({k for own in record.groups.values() for k in own})
+    grouped = sorted({k for positions in record.groups.values() for k in positions})
     is_missing = np.isnan(values)[:, grouped]
     kept = (codes >= 0) & ~is_missing.any(axis=1)
-    before, after = (count_labels(own, record.labels) for own in (codes, codes[kept]))
+    before, after = (count_labels(some, record.labels) for some in (codes, codes[kept]))
     gaps = Features(is_missing, record.columns(grouped))
     for note in check_dropped(gaps, is_missing.sum(axis=0), before, after, record.control):
         print(note)

@@ -28,7 +28,11 @@ def find_credentials(auth: Auth) -> list[Credential]:
     is_kaggle = auth.bearer == "KAGGLE_API_TOKEN" or auth.password == "KAGGLE_KEY"
     faults: list[str] = []
     found = list(_kaggle(auth, faults) if is_kaggle else _from_variables(auth))
-    faults += [f"{own.origin} holds no valid token" for own in found if not _is_sendable(own)]
+    faults += [
+        f"{credential.origin} holds no valid token"
+        for credential in found
+        if not _is_sendable(credential)
+    ]
     if usable := list(filter(_is_sendable, found)):
         return usable
     ways = [auth.bearer, " and ".join(filter(None, [auth.username, auth.password]))]

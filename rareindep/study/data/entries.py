@@ -187,8 +187,10 @@ def complete_entry(name: str, entry: Mapping[str, Any], resources: str) -> dict[
         "covariates": _names(entry.get("covariates", [])),
         "label": str(entry["label"]),
         "show": slug(entry.get("show", next(iter(cleanings)))),
-        "cleanings": {slug(key): {"name": key, "filters": own} for key, own in cleanings.items()},
-        "groups": {slug(key): _group(key, own) for key, own in groups.items()},
+        "cleanings": {
+            slug(key): {"name": key, "filters": rules} for key, rules in cleanings.items()
+        },
+        "groups": {slug(key): _group(key, group) for key, group in groups.items()},
         "screen": screen,
     }
     given = {key: value for key, value in entry.items() if key not in ("url", "filters")}
@@ -206,20 +208,20 @@ def _group(name: str, group: Any) -> dict[str, Any]:
 
 def typed_entry(entry: Mapping[str, Any]) -> Dataset:
     groups = {
-        key: Group(own["name"], own["title"], own["description"], _columns(own["columns"]))
-        for key, own in entry["groups"].items()
+        key: Group(group["name"], group["title"], group["description"], _columns(group["columns"]))
+        for key, group in entry["groups"].items()
     }
     cleanings = {
-        key: Cleaning(own["name"], _filters(own["filters"]))
-        for key, own in entry["cleanings"].items()
+        key: Cleaning(cleaning["name"], _filters(cleaning["filters"]))
+        for key, cleaning in entry["cleanings"].items()
     }
     converted: dict[str, Any] = {
         "groups": groups,
         "cleanings": cleanings,
         "control": None if entry["control"] is None else category(entry["control"]),
         "read": {
-            key: list(map(str, own)) if isinstance(own, list) else own
-            for key, own in entry["read"].items()
+            key: list(map(str, value)) if isinstance(value, list) else value
+            for key, value in entry["read"].items()
         },
     }
     if (screen := entry["screen"]) is not None:

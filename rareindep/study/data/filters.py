@@ -47,7 +47,7 @@ def find_category(value: str, categories: Sequence[str], column: str) -> int:
     """The position of the category written like `value`, else of the only one that it can mean."""
     if value in categories:
         return categories.index(value)
-    alike = [own for own in categories if _may_mean(value, own)]
+    alike = [written for written in categories if _may_mean(value, written)]
     if len(alike) == 1:
         return categories.index(alike[0])
     if alike:
@@ -56,9 +56,9 @@ def find_category(value: str, categories: Sequence[str], column: str) -> int:
             "List each one that you mean, in quotes."
         )
 
-    def likeness(own: str) -> tuple[bool, float]:
-        similarity = difflib.SequenceMatcher(None, _folded(own), _folded(value)).ratio()
-        return normalise_label(own) in spellings(value), similarity
+    def likeness(written: str) -> tuple[bool, float]:
+        similarity = difflib.SequenceMatcher(None, _folded(written), _folded(value)).ratio()
+        return normalise_label(written) in spellings(value), similarity
 
     nearest = sorted(categories, key=likeness, reverse=True)[:_NEAREST_SHOWN]
     raise ValueError(

@@ -51,7 +51,7 @@ def parse(
         *parsed.notes, *(f"Left out {n!r}: {why}." for n, why in parsed.left_out.items()), sep="\n"
     )
     store.write_array(values_file, values)
-    texts = {f"category{k}": own.codes for k, own in enumerate(parsed.texts.values())}
+    texts = {f"category{k}": column.codes for k, column in enumerate(parsed.texts.values())}
     arrays, covariates = store_confounders(parsed.confounders)
     store.write_arrays(labels_file, codes=parsed.labels.codes, **texts, **arrays)
     record = Record(
@@ -64,7 +64,7 @@ def parse(
         names=[str(column.name) for column in columns],
         groups=parsed.groups,
         numbers=parsed.numbers,
-        categories={name: list(own.categories) for name, own in parsed.texts.items()},
+        categories={name: list(column.categories) for name, column in parsed.texts.items()},
         kinds=[column.kind for column in columns],
         levels=[list(column.levels) for column in columns],
         notes=parsed.notes,
@@ -88,7 +88,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     table = TableFile(raw, reading.options)
     named, absent = find_groups(table, named_groups(table, reading), reading.skip_absent)
     limited = {name: table.header.names[table.find(name)] for name in reading.numbers}
-    wanted = {*limited.values(), *(name for own in named.values() for name in own)} - {*absent}
+    wanted = {*limited.values(), *(name for group in named.values() for name in group)} - {*absent}
     every = len(named) < len(reading.groups)
     confounders, notes = read_confounders(table, reading.label, reading.strata, reading.covariates)
     adjusted_for = confounders.names if confounders else ()
@@ -111,7 +111,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
         key: [at[n] for n in named.get(key, file.unasked) if n in at and n not in adjusted_for]
         for key in reading.groups
     }
-    if empty := [key for key, own in groups.items() if not own]:
+    if empty := [key for key, group in groups.items() if not group]:
         raise ValueError(f"Group {empty[0]} has no column that can be tested.")
     for name in limited.values():
         if name not in at or features.columns[at[name]].kind is not Kind.NUMBER:
@@ -120,7 +120,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     is_complete = (labels.codes >= 0) & ~np.isnan(features.values).any(axis=1)
     check_counts(labels, control, int(is_complete.sum()), reading.expect, raw)
     notes = list(dict.fromkeys([*notes, *file.notes]))
-    notes += _cautions(features, {k for own in groups.values() for k in own})
+    notes += _cautions(features, {k for group in groups.values() for k in group})
     if absent:
         notes.append(f"Not in the file, and so skipped: {listed(absent)}.")
     return Parsed(

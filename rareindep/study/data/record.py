@@ -57,4 +57,6 @@ def store_confounders(confounders: Confounders | None) -> tuple[dict[str, Any], 
     arrays = {} if confounders.strata is None else {"strata": confounders.strata}
     if not (covariates := confounders.covariates):
         return arrays, []
-    return arrays | {"covariates": covariates.dense()}, [list(own) for own in covariates.columns]
+    return arrays | {"covariates": covariates.dense()}, [
+        list(column) for column in covariates.columns
+    ]

@@ -26,7 +26,13 @@ def run_check(
 ) -> None:
     design = common.designs["first_order" if resolve(statistic).order == 1 else "second_order"]
     setting = Setting(
-        check, statistic, options, design, common.alpha, common.precision, common.seed
+        check,
+        statistic,
+        options,
+        design,
+        alpha=common.alpha,
+        precision=common.precision,
+        seed=common.seed,
     )
     rows = ({"statistic": statistic} | row for row in CHECKS[check](setting))
     write_frame(pd.DataFrame(rows), output)

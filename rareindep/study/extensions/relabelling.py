@@ -35,7 +35,7 @@ class Relabellings:
         evaluation, subsets = self._pooled.evaluate([np.arange(n1)]), RandomSubsets(len(x), rng)
         batches = [subsets.draw(min(_BATCH, count - k), n1) for k in range(0, count, _BATCH)]
         outcomes = list(self._context.workers.map(evaluation.relabelled, batches))
-        values = np.concatenate([own for own, _ in outcomes])
+        values = np.concatenate([batch for batch, _ in outcomes])
         order = np.argsort(-values, kind="stable")
         self._draws, self._descending = np.concatenate(batches)[order], values[order]
         self._slack, self.count = float(np.median(outcomes[0][1])), count

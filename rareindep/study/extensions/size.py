@@ -58,5 +58,5 @@ def centring(setting: Setting[Centring]) -> Rows:
         values = np.array([run.statistic for run in runs])
         sd = xi.variance(1, statistic.m0, statistic.m1, n - n1, n1) ** 0.5
         pvalues = {"uncentred": 2 * ndtr(-np.abs(values) / sd), "centred": [r.pvalue for r in runs]}
-        for test, own in pvalues.items():
-            yield {"n1": n1, "test": test, "mean": values.mean()} | setting.rate(own)
+        for test, found in pvalues.items():
+            yield {"n1": n1, "test": test, "mean": values.mean()} | setting.rate(found)

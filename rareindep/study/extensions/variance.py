@@ -26,13 +26,13 @@ def check(setting: Setting[Variance]) -> Rows:
             drawn = (bench.draw(classes, s, rng) for s in ratios)
             values.append([bench.evaluate(classes, rows)[0].value for rows in drawn])
         squares = (values - np.mean(values, axis=0)) ** 2
-        for s, own in zip(ratios, squares.T, strict=True):
+        for s, deviations in zip(ratios, squares.T, strict=True):
             yield {
                 "classes": " + ".join(map(str, sizes)),
                 "s": s,
                 "predicted": _predicted(statistic, xi, sizes, s * max(sizes) if s else math.inf),
-                "simulated": own.sum() / (len(own) - 1),
-                "se": own.std() / math.sqrt(len(own)),
+                "simulated": deviations.sum() / (len(deviations) - 1),
+                "se": deviations.std() / math.sqrt(len(deviations)),
             }
 
 

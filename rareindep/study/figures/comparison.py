@@ -23,9 +23,9 @@ def comparison(summary_file: str, outputs: Sequence[str]) -> None:
                 axes.text(0.5, 0.5, "Nothing to compare\nin this run", ha="center", va="center")
                 continue
             for k, verdict in enumerate((AGREES, DIFFERS, KNOWN)):
-                if len(own := cells[cells.verdict == verdict]):
+                if len(judged := cells[cells.verdict == verdict]):
                     style = series(k) | {"linestyle": "", "fillstyle": "full" if k else "none"}
-                    axes.plot(own.printed, own.ours, label=verdict, **style)
+                    axes.plot(judged.printed, judged.ours, label=verdict, **style)
             both = cells[["printed", "ours"]].to_numpy(float)
             axes.plot([both.min(), both.max()], [both.min(), both.max()], **GUIDE)
         row[0].set_ylabel("Ours")

@@ -18,10 +18,12 @@ def dataset(summary_file: str, entry: Dataset, outputs: Sequence[str]) -> None:
     summary = summary[summary.cleaning == entry.show]
     warnings.filterwarnings("once", "Glyph")  # a name in a script that the font lacks
     with panels(outputs, 3, len(entry.statistics), height=1.7, sharex=True) as grid:
-        for column, name, own in groups(summary, "statistic"):
+        for column, name, of_statistic in groups(summary, "statistic"):
             top, middle, bottom = grid[:, column]
-            own = own.assign(x=s_axis(bottom, own.s)).sort_values("x", kind="stable")
-            for k, group, rows in groups(own, "group"):
+            of_statistic = of_statistic.assign(x=s_axis(bottom, of_statistic.s)).sort_values(
+                "x", kind="stable"
+            )
+            for k, group, rows in groups(of_statistic, "group"):
                 # Side by side, so that no interval hides another.
                 rows = rows.assign(x=rows.x * 1.08 ** ((k + 0.5) / len(entry.groups) - 0.5))
                 label = plain(textwrap.fill(entry.groups[group].title, 70))

@@ -49,10 +49,10 @@ def centring(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
 
 def variance(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
     with panels(outputs, 1, table.classes.nunique(), height=2.4, sharey=True) as (row,):
-        for column, sizes, own in groups(table, "classes"):
+        for column, sizes, panel in groups(table, "classes"):
             axes = row[column]
-            own = own.assign(x=s_axis(axes, own.s))
-            for k, name, rows in groups(own, "statistic"):
+            panel = panel.assign(x=s_axis(axes, panel.s))
+            for k, name, rows in groups(panel, "statistic"):
                 ratio, error = rows.simulated / rows.predicted, rows.se / rows.predicted
                 style = series(k) | {"linestyle": "", "label": resolve(name).title}
                 axes.errorbar(rows.x * 1.08 ** (k - 2), ratio, error, **style)
@@ -71,10 +71,10 @@ def local_power(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> No
 
 def _predictions(table: pd.DataFrame, along: str, label: str, outputs: Sequence[str]) -> None:
     with panels(outputs, 1, table.statistic.nunique(), height=2.4, sharey=True) as (row,):
-        for column, name, own in groups(table, "statistic"):
+        for column, name, panel in groups(table, "statistic"):
             axes = row[column]
-            own = own.assign(x=s_axis(axes, own.s) if along == "s" else own[along])
-            for k, n1, rows in groups(own, "n1"):
+            panel = panel.assign(x=s_axis(axes, panel.s) if along == "s" else panel[along])
+            for k, n1, rows in groups(panel, "n1"):
                 rows = rows.sort_values("x")
                 axes.plot(rows.x, rows.predicted, color="0.35", linewidth=0.8, label="Predicted")
                 style = series(k) | {"linestyle": "", "label": f"Simulated, $n_1$ = {n1}"}
@@ -85,9 +85,9 @@ def _predictions(table: pd.DataFrame, along: str, label: str, outputs: Sequence[
 
 def classes(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
     with panels(outputs, 1, table.classes.nunique(), height=2.4, sharey=True) as (row,):
-        for column, sizes, own in groups(table, "classes"):
+        for column, sizes, panel in groups(table, "classes"):
             axes = row[column]
-            for _, (name, combine), rows in groups(own, "statistic", "combine"):
+            for _, (name, combine), rows in groups(panel, "statistic", "combine"):
                 k = list(table.statistic.unique()).index(name)
                 style = series(k) | {"linestyle": "--" if combine == "sum" else "-"}
                 label = f"{resolve(name).title}, {combine}"

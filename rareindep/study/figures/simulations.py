@@ -33,10 +33,10 @@ def classical(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence
     names = [name for order in simulations.orders.values() for name in order.statistics]
     with panels(outputs, 2, 2, sharey=True) as grid:
         for order, pair in zip(simulations.orders.values(), grid, strict=True):
-            sizes, own = order.classical, power[power.statistic.isin(order.statistics)]
+            sizes, of_order = order.classical, power[power.statistic.isin(order.statistics)]
             halves = [("n", sizes.n, "n1", sizes.fixed_n1), ("n1", sizes.n1, "n", sizes.fixed_n)]
             for axes, (varied, values, fixed, value) in zip(pair, halves, strict=True):
-                cells = own[(own[fixed] == value) & own[varied].isin(values)]
+                cells = of_order[(of_order[fixed] == value) & of_order[varied].isin(values)]
                 for _, (name, example), rows in groups(cells, "statistic", "example"):
                     style = series(names.index(name)) | {"linestyle": "-" if example == 1 else "--"}
                     label = f"{resolve(name).title}, example {example}"
@@ -74,8 +74,8 @@ def timing(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence[st
         for k, name, rows in groups(summary, "statistic"):
             label = f"{resolve(name).title}, $p$ = {rows.p.iloc[0]}"
             rit, bit = rows[rows.s.isna()], rows.dropna(subset="s")
-            for axes, x, own in ((by_n, rit.n, rit), (by_s, bit.s, bit)):
-                axes.loglog(x, own.seconds, label=label, **series(k))
+            for axes, x, timed in ((by_n, rit.n, rit), (by_s, bit.s, bit)):
+                axes.loglog(x, timed.seconds, label=label, **series(k))
             slope = np.polyfit(np.log(rit.n), np.log(rit.seconds), 1)[0]
             end, lift = (rit.n.iloc[-1], rit.seconds.iloc[-1]), (4, 3 if k % 2 else -7)
             by_n.annotate(f"{slope:.1f}", end, lift, textcoords="offset points", color=COLOURS[k])

@@ -24,7 +24,9 @@ class Ledger:
         self._parts: dict[str, Recipes] = stored.get("parts", {})
         self._set_aside: Recipes = stored.get("set_aside", {})
         self.settings: str | None = stored.get("settings")
-        self.inputs = {name: Content(*own) for name, own in stored.get("inputs", {}).items()}
+        self.inputs = {
+            name: Content(*stored_input) for name, stored_input in stored.get("inputs", {}).items()
+        }
 
     def stale(self, parts: dict[str, Recipes]) -> list[str]:
         """What lies in the folder and came from another recipe, or has none any more.
@@ -58,10 +60,14 @@ class Ledger:
             and (self.outdated / path).exists()
             and (path in stale or not _holds_files(self.results / path))
         ]
-        made = {path: own for recipes in self._parts.values() for path, own in recipes.items()}
+        made = {
+            path: recipe for recipes in self._parts.values() for path, recipe in recipes.items()
+        }
         if moving := {*stale, *back}:
             # If the run is killed among the moves, no recipe may be on record for the wrong file.
-            self._parts = {part: _without(own, moving) for part, own in self._parts.items()}
+            self._parts = {
+                part: _without(recorded, moving) for part, recorded in self._parts.items()
+            }
             self._set_aside = _without(self._set_aside, moving)
             self.save()
         for path in moving:
@@ -94,7 +100,7 @@ class Ledger:
         content = {
             "format": 1,
             "settings": self.settings,
-            "inputs": {name: list(own) for name, own in self.inputs.items()},
+            "inputs": {name: list(content) for name, content in self.inputs.items()},
             "parts": self._parts,
             "set_aside": self._set_aside,
         }

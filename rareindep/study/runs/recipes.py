@@ -92,14 +92,21 @@ class _Cook:
         return made | self._figure(f"screens/{name}", "screen_figure", *shown)
 
     def simulations(self) -> Recipes:
-        seed, timing, own = self._settings.seed, self._settings.timing, self._settings.simulations
-        made = {"summary/timing.tsv": self._made("timing", timing, timing.timed(own), seed)}
+        seed, timing, simulations = (
+            self._settings.seed,
+            self._settings.timing,
+            self._settings.simulations,
+        )
+        made = {"summary/timing.tsv": self._made("timing", timing, timing.timed(simulations), seed)}
         for name, batches in SUMMARIES.items():
             runs = {
-                f"replications/{b}": self._made("replicate", own.batch(b), seed) for b in batches
+                f"replications/{b}": self._made("replicate", simulations.batch(b), seed)
+                for b in batches
             }
             made |= runs
-            made[f"summary/{name}.tsv"] = self._made("rates", runs, own.chunks(), own.alpha)
+            made[f"summary/{name}.tsv"] = self._made(
+                "rates", runs, simulations.chunks(), simulations.alpha
+            )
         made["tables/complexity.tex"] = self._table("fixed_table")
         for name in ("classical", *ORDERS):
             made[f"tables/{name}.tex"] = self._table("rates_table", made["summary/simulations.tsv"])

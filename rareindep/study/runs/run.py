@@ -83,7 +83,7 @@ class Run:
 
     def _recipes(self) -> dict[str, Recipes]:
         contents = {name: self.content(name) for name in self._settings.datasets}
-        hashes = {name: own.sha256 if own else None for name, own in contents.items()}
+        hashes = {name: content.sha256 if content else None for name, content in contents.items()}
         return all_recipes(self._root, self._settings, hashes)
 
     def _follow(self, ledger: Ledger, restore: bool) -> None:
