@@ -1,14 +1,38 @@
 # Set-up only: make .venv from the lock file, then call snakemake or pytest.
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := -q -n auto --maxprocesses 4 rareindep tests/statistics tests/pairwise tests/reporting tests/screening/test_blocks.py
 
-.PHONY: demo test install docs lock
+.PHONY: demo test quick lint site floors install docs lock
 
 demo: install
 	$(BIN)/snakemake --configfile workflow/presets/demo.yaml --cores all
 
 test: install
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+quick: install
+	$(BIN)/pytest $(QUICK)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+site: install
+	$(BIN)/pytest -q -n auto --maxprocesses 4 rareindep tests/docs/test_examples.py
+	rm -rf site
+	$(BIN)/python docs/tools/build_site.py site
+
+# Only the package's own dependencies are at their floors, and not the tools that test it.
+floors: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/floors
+	$(BIN)/uv pip install --quiet --python .venv/floors --resolution lowest-direct --editable ".[anndata,readstat,slurm]"
+	$(BIN)/uv pip install --quiet --python .venv/floors hypothesis pytest pytest-xdist
+	.venv/floors/bin/pytest $(QUICK)
 
 install: .venv/installed
 
@@ -26,6 +50,5 @@ docs: install
 	cp results/figures/comparison.png docs/images/comparison.png
 
 lock: install
-	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra slurm --universal \
 		--python-version 3.11 --no-header --no-annotate --output-file envs/requirements.txt
