@@ -103,11 +103,12 @@ def rit(
     Notes
     -----
     With controls :math:`u_1, \dots, u_{n_0}`, cases :math:`x_1, \dots, x_{n_1}` and a kernel
-    :math:`h` of :math:`m_0` controls and :math:`m_1` cases, T is the mean over all such choices:
+    :math:`h` of :math:`m_0` controls and :math:`m_1` cases, T is the mean over all such choices.
+    There are :math:`C(n, m)` ways to choose m of n:
 
     .. math::
 
-        T = \binom{n_0}{m_0}^{-1} \binom{n_1}{m_1}^{-1}
+        T = \frac{1}{C(n_0, m_0) \, C(n_1, m_1)}
         \sum h(u_{i_1}, \dots, u_{i_{m_0}}; x_{j_1}, \dots, x_{j_{m_1}})
 
     Unlike a correlation, it does not shrink as controls are added.

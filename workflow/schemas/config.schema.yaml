@@ -374,20 +374,149 @@ $defs:
     additionalProperties: false
     required: [label]
     properties:
-      paper:
-        description: Whether it is one of the paper's.
+      file:
+        description: A [table](files.md). This, `url` or `sources` is required.
+        $ref: "#/$defs/text"
+      label:
+        description: The label's column. Required.
+        $ref: "#/$defs/name"
+      control:
+        description: The controls' label. The default is 0 or false, else the most frequent.
+        type: [string, number, boolean]
+      groups:
+        description: "Columns to test together: each name has a list of columns, or the keys below. The default is one group of all number columns, named ids too. All groups use the same rows, so a row that lacks a value in any group is dropped."
+        type: object
+        minProperties: 1
+        additionalProperties:
+          if: { type: object }
+          then:
+            additionalProperties: false
+            required: [columns]
+            properties:
+              title:
+                description: For the table and the figure.
+                $ref: "#/$defs/text"
+              description:
+                description: For the table of features.
+                $ref: "#/$defs/text"
+              columns:
+                description: A list, or the neighbours `from` one column `to` another.
+                $ref: "#/$defs/columns"
+          else: { $ref: "#/$defs/names" }
+      statistics:
+        description: For the groups. Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none.
+        type: array
+        uniqueItems: true
+        items: { type: string }
+      s:
+        description: BIT's controls per case. RIT always runs.
+        $ref: "#/$defs/ratios"
+      standardize:
+        description: "[How to scale](data.md#standardising) the columns, per cleaning and before BIT's draw."
+        enum: [true, false, rank]
+      categories:
+        description: Also use text columns as [categories](data.md#categories). Those that are named always are.
         type: boolean
+      skip_absent:
+        description: Go on without named columns that the file lacks.
+        type: boolean
+      strata:
+        description: Columns [within whose groups](guide/confounders.md) rows are compared. They are then no features.
+        $ref: "#/$defs/some_names"
+      covariates:
+        description: Columns to [adjust for](guide/confounders.md). They are then no features.
+        $ref: "#/$defs/some_names"
+      filters:
+        description: The rows to keep.
+        $ref: "#/$defs/filters"
+      cleanings:
+        description: Several named lists of `filters`, each of which is run.
+        type: object
+        minProperties: 1
+        additionalProperties: { $ref: "#/$defs/filters" }
+      show:
+        description: The cleaning for the table, the figure and the screen. The default is the first.
+        $ref: "#/$defs/text"
+      screen:
+        description: "Also [test each column on its own](guide/workflow.md#a-screen): `true`, or the keys below."
+        type: [boolean, object]
+        additionalProperties: false
+        properties:
+          columns:
+            description: A list, or the neighbours `from` one column `to` another. The default is all number columns.
+            $ref: "#/$defs/columns"
+          statistic:
+            description: Its name.
+            type: string
+          s:
+            description: Run BIT with this many controls per case.
+            $ref: "#/$defs/positive"
+          each:
+            description: Test each class on its own, against the controls or all other rows.
+            enum: [control, rest]
+          method:
+            description: The [way to the p-value](pvalues.md).
+            enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
+          alternative:
+            description: Cases against controls.
+            enum: [two-sided, less, greater]
+          check:
+            description: Screen shuffled labels too.
+            type: boolean
+          blocks:
+            description: "[Jobs among which the columns are split](guide/cluster.md#splitting-a-screen)."
+            $ref: "#/$defs/count"
+          adjust:
+            description: For the number of tests, over all blocks.
+            enum: [bh, holm, bonferroni, none]
+          alpha:
+            description: The level at which the figure marks a row.
+            $ref: "#/$defs/probability"
+          top:
+            description: The rows in the figure.
+            $ref: "#/$defs/count"
+      split:
+        description: "[Jobs per RIT](guide/cluster.md#splitting-a-rit)."
+        $ref: "#/$defs/count"
+      read:
+        description: How to read the file, where detection is not enough.
+        type: object
+        additionalProperties: false
+        properties:
+          delimiter:
+            description: One character, or `tab` or `space`.
+            $ref: "#/$defs/text"
+          decimal:
+            description: The decimal mark.
+            enum: [".", ","]
+          encoding:
+            description: Such as `cp1251` or `shift_jis`.
+            $ref: "#/$defs/text"
+          sheet:
+            description: The sheet of a workbook.
+            $ref: "#/$defs/text"
+          header:
+            description: With `false`, columns are named 1, 2, ...
+            type: boolean
+          missing:
+            description: More spellings of a missing value.
+            type: array
+            items: { type: [string, number] }
+          missing_label:
+            description: The same, in the label column alone.
+            type: array
+            items: { type: [string, number] }
       title:
         description: For captions. The default is its name.
-        $ref: "#/$defs/text"
-      attribution:
-        description: The data's source, for the table's note.
         $ref: "#/$defs/text"
       note:
         description: More text for the table's note.
         $ref: "#/$defs/text"
-      file:
-        description: A [table](files.md). This, `url` or `sources` is required.
+      attribution:
+        description: The data's source, for the table's note.
+        $ref: "#/$defs/text"
+      like:
+        description: Another data set, whose file it shares. It takes that one's settings where it has none, except `title` and `split`, and only its shown cleaning.
         $ref: "#/$defs/text"
       url:
         description: "Where to get the table if `file` is not there. Keep secrets out of it: Snakemake's report shows the config."
@@ -450,135 +579,6 @@ $defs:
           cases:
             description: Its cases.
             $ref: "#/$defs/size"
-      read:
-        description: How to read the file, where detection is not enough.
-        type: object
-        additionalProperties: false
-        properties:
-          delimiter:
-            description: One character, or `tab` or `space`.
-            $ref: "#/$defs/text"
-          decimal:
-            description: The decimal mark.
-            enum: [".", ","]
-          encoding:
-            description: Such as `cp1251` or `shift_jis`.
-            $ref: "#/$defs/text"
-          sheet:
-            description: The sheet of a workbook.
-            $ref: "#/$defs/text"
-          header:
-            description: With `false`, columns are named 1, 2, ...
-            type: boolean
-          missing:
-            description: More spellings of a missing value.
-            type: array
-            items: { type: [string, number] }
-          missing_label:
-            description: The same, in the label column alone.
-            type: array
-            items: { type: [string, number] }
-      label:
-        description: The label's column. Required.
-        $ref: "#/$defs/name"
-      control:
-        description: The controls' label. The default is 0 or false, else the most frequent.
-        type: [string, number, boolean]
-      groups:
-        description: "Columns to test together: each name has a list of columns, or the keys below. The default is one group of all number columns, named ids too. All groups use the same rows, so a row that lacks a value in any group is dropped."
-        type: object
-        minProperties: 1
-        additionalProperties:
-          if: { type: object }
-          then:
-            additionalProperties: false
-            required: [columns]
-            properties:
-              title:
-                description: For the table and the figure.
-                $ref: "#/$defs/text"
-              description:
-                description: For the table of features.
-                $ref: "#/$defs/text"
-              columns:
-                description: A list, or the neighbours `from` one column `to` another.
-                $ref: "#/$defs/columns"
-          else: { $ref: "#/$defs/names" }
-      filters:
-        description: The rows to keep.
-        $ref: "#/$defs/filters"
-      cleanings:
-        description: Several named lists of `filters`, each of which is run.
-        type: object
-        minProperties: 1
-        additionalProperties: { $ref: "#/$defs/filters" }
-      show:
-        description: The cleaning for the table, the figure and the screen. The default is the first.
-        $ref: "#/$defs/text"
-      standardize:
-        description: "[How to scale](data.md#standardising) the columns, per cleaning and before BIT's draw."
-        enum: [true, false, rank]
-      categories:
-        description: Also use text columns as [categories](data.md#categories). Those that are named always are.
+      paper:
+        description: Whether it is one of the paper's.
         type: boolean
-      skip_absent:
-        description: Go on without named columns that the file lacks.
-        type: boolean
-      like:
-        description: Another data set, whose file it shares. It takes that one's settings where it has none, except `title` and `split`, and only its shown cleaning.
-        $ref: "#/$defs/text"
-      strata:
-        description: Columns [within whose groups](guide/confounders.md) rows are compared. They are then no features.
-        $ref: "#/$defs/some_names"
-      covariates:
-        description: Columns to [adjust for](guide/confounders.md). They are then no features.
-        $ref: "#/$defs/some_names"
-      statistics:
-        description: For the groups. Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none.
-        type: array
-        uniqueItems: true
-        items: { type: string }
-      s:
-        description: BIT's controls per case. RIT always runs.
-        $ref: "#/$defs/ratios"
-      split:
-        description: "[Jobs per RIT](guide/cluster.md#splitting-a-rit)."
-        $ref: "#/$defs/count"
-      screen:
-        description: "Also [test each column on its own](guide/workflow.md#a-screen): `true`, or the keys below."
-        type: [boolean, object]
-        additionalProperties: false
-        properties:
-          columns:
-            description: A list, or the neighbours `from` one column `to` another. The default is all number columns.
-            $ref: "#/$defs/columns"
-          statistic:
-            description: Its name.
-            type: string
-          s:
-            description: Run BIT with this many controls per case.
-            $ref: "#/$defs/positive"
-          each:
-            description: Test each class on its own, against the controls or all other rows.
-            enum: [control, rest]
-          method:
-            description: The [way to the p-value](pvalues.md).
-            enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
-          alternative:
-            description: Cases against controls.
-            enum: [two-sided, less, greater]
-          check:
-            description: Screen shuffled labels too.
-            type: boolean
-          blocks:
-            description: "[Jobs among which the columns are split](guide/cluster.md#splitting-a-screen)."
-            $ref: "#/$defs/count"
-          adjust:
-            description: For the number of tests, over all blocks.
-            enum: [bh, holm, bonferroni, none]
-          alpha:
-            description: The level at which the figure marks a row.
-            $ref: "#/$defs/probability"
-          top:
-            description: The rows in the figure.
-            $ref: "#/$defs/count"
