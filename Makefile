@@ -27,10 +27,10 @@ site: install
 	rm -rf site
 	$(BIN)/python docs/tools/build_site.py site
 
-# Only the package's own dependencies are at their floors, and not the tools that test it.
+# Without the extras, which ask for newer versions, and with the newest tools for testing.
 floors: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/floors
-	$(BIN)/uv pip install --quiet --python .venv/floors --resolution lowest-direct --editable ".[anndata,readstat,slurm]"
+	$(BIN)/uv pip install --quiet --python .venv/floors --resolution lowest-direct --editable .
 	$(BIN)/uv pip install --quiet --python .venv/floors hypothesis pytest pytest-xdist
 	.venv/floors/bin/pytest $(QUICK)
 

@@ -168,8 +168,8 @@ class Effect:
         >>> import numpy as np, rareindep as ri
         >>> y = np.arange(2000) < 200
         >>> x = np.random.default_rng(0).lognormal(0.5 * y)
-        >>> round(ri.power(ri.Effect.from_pilot(x, y, "kendall"), 60, s=4), 1)
-        0.9
+        >>> round(ri.power(ri.Effect.from_pilot(x, y, "kendall"), 25, s=4), 1)
+        0.7
         """
         chosen = resolve(statistic)
         context, _ = make_context(0 if rng is None else rng, threads, progress=False)
