@@ -1,5 +1,6 @@
 """What the engine, the commands and the workflow cost in time and memory."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -72,23 +73,25 @@ def commands(credit: Path | None) -> Iterator[Row]:
 
 def workflow() -> Iterator[Row]:
     """Each run starts from nothing, with nothing compiled. The memory is its largest process's."""
-    yield "The demo", _shown(_snakemake((ROOT / "workflow/presets/demo.yaml").read_text()))
+    yield "The demo", _shown(_snakemake("demo", (ROOT / "workflow/presets/demo.yaml").read_text()))
     stand_in = "results: out\ndatasets: {p53: {stand_in: {format: p53, rows: 16772, cases: 143}}}"
     title = "`snakemake p53`, with making a synthetic stand-in of the real size"
-    yield title, _shown(_snakemake(stand_in, "p53"))
+    yield title, _shown(_snakemake("p53", stand_in, "p53"))
 
 
 def paper(credit: Path | None) -> Iterator[Row]:
     if credit:
         config = f"datasets: {{credit: {{file: '{credit}', sources: []}}}}"
-        run = _snakemake(config, "simulations", "extensions", "credit")
+        run = _snakemake("paper", config, "simulations", "extensions", "credit")
         shown = f"{run.seconds / 60:.1f} minutes, {run.peak_mb:,.0f} MB"
         yield "`snakemake simulations extensions credit`", shown
 
 
-def _snakemake(config: str, *targets: str) -> Outcome:
-    with tempfile.TemporaryDirectory(dir=ROOT / "results") as folder:
-        (file := Path(folder) / "config.yaml").write_text(config)
-        command = ["-m", "snakemake", "--directory", folder, "--configfile", file]
-        command += ["--snakefile", ROOT / "Snakefile", "--cores", "all", *targets]
-        return whole_command(command, env={"NUMBA_CACHE_DIR": f"{folder}/compiled"})
+def _snakemake(name: str, config: str, *targets: str) -> Outcome:
+    """Its files and its log stay in results/benchmarks/, to show where the time went."""
+    shutil.rmtree(folder := ROOT / "results/benchmarks" / name, ignore_errors=True)
+    folder.mkdir(parents=True)
+    (file := folder / "config.yaml").write_text(config)
+    command = ["-m", "snakemake", "--directory", folder, "--configfile", file]
+    command += ["--snakefile", ROOT / "Snakefile", "--cores", "all", *targets]
+    return whole_command(command, env={"NUMBA_CACHE_DIR": f"{folder}/compiled"})

@@ -38,7 +38,7 @@ class Result:
     Attributes
     ----------
     statistic : float
-        T, or the unscaled correlation for `classical`.
+        T, summed over the rare classes if there are several; for `classical`, the correlation.
     pvalue, log_pvalue : float
         The p-value stops at 2.2e-308, below which its natural logarithm goes on.
     method : str

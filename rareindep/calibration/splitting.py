@@ -116,7 +116,7 @@ def _upper_tail(walk: Walk, request: Request, budget: Budget) -> PValue | None:
         if spread < (_PRECISE if log > _PRECISE_TO else usual):
             break
     se = max(spread, _ideal_se(log, size * len(logs)))
-    found = PValue.of_log(log, "splitting", f"standard error about {se:.0%}")
+    found = PValue.of_log(log, "splitting", f"p-value's standard error about {se:.0%}")
     return replace(found, resamples=size * len(logs), se=se)
 
 
@@ -128,7 +128,7 @@ def _ideal_se(log: float, size: int) -> float:
 def _level_reached(climbs: list[Climb], size: int) -> PValue:
     """Five ideal standard errors are about three real ones."""
     log = max(climbed.log for climbed in climbs)
-    return PValue.bound(log + 5 * _ideal_se(log, size), "splitting", "the level that was reached")
+    return PValue.bound(log + 5 * _ideal_se(log, size), "splitting", "as far as splitting got")
 
 
 def _swaps_per_level(walk: Walk) -> int:

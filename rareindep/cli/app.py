@@ -123,7 +123,7 @@ def test(
 @app.command(
     epilog=_examples(
         "screen payments.csv --label fraud --output ranked.tsv --plot ranked.png",
-        "screen payments.csv --label fraud --group size=amount,items --group time=hour",
+        "screen payments.csv --label fraud --group purchase=amount,hour --group customer=age",
     )
 )
 def screen(

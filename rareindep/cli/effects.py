@@ -2,6 +2,9 @@
 
 from rareindep.result import Result
 
+# A wider spread among few cases also makes a large shift likelier than relabelling does.
+SHIFTS = ("kendall", "pearson")
+UNSURE_SHIFT = "the interval leaves the direction open; the cases may differ in spread alone."
 _CHANCES = {
     "kendall": "AUC {}: the chance that a case is above a control",
     "imbalanced_kendall": "{}: the chance that a case is above a mean of controls",

@@ -137,7 +137,11 @@ def run(
         [*((f"{r:g}", f"{reached:.3f}") for r, reached in by_s.items()), ("RIT", f"{best:.3f}")],
     )
     reach = f"s = {smallest:,} is the smallest that reaches" if smallest else "no s reaches"
-    say(f"\nWith {cases:,} cases, {reach} a power of {wanted:g} at level {question.alpha:g}.")
+    aim = f"a power of {wanted:g} at level {question.alpha:g}"
+    if s and needed and not question.cases:  # the cases then follow from s
+        say(f"\nThe table is for {cases:,} cases, and the aim is {aim}.")
+    else:
+        say(f"\nWith {cases:,} cases, {reach} {aim}.")
     say(verdict)
 
 

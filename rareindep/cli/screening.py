@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from rareindep.calibration.adjusting import adjust_pvalues
+from rareindep.cli.effects import SHIFTS, UNSURE_SHIFT
 from rareindep.cli.loading import Input
 from rareindep.cli.messages import (
     check_alpha,
@@ -76,10 +77,14 @@ def run(source: Input, group_texts: list[str], request: ScreenRequest, report: R
         print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
         return
     _print(tested.head(report.top))
+    is_unsure = tested.is_found & (tested.ci_low < 0) & (tested.ci_high > 0)
+    if name in SHIFTS and is_unsure.any():
+        note(f"{listed(tested.feature[is_unsure].unique().tolist())}: {UNSURE_SHIFT}")
     if len(tested) > report.top:
         say(f"... and {len(tested) - report.top:,} more; see --top and --output.")
     test = "BIT" if request.procedure.subsampling else "RIT"
-    adjusted, what = _ADJUSTED[report.adjust], f"features depend on {source.label}"
+    adjusted = _ADJUSTED[report.adjust]
+    what = f"{'groups' if group_texts else 'features'} depend on {source.label}"
     if request.each:
         adjusted += ", over all classes and features"
         what = "comparisons show a difference"
@@ -162,7 +167,7 @@ def _print(table: pd.DataFrame) -> None:
     features: dict[str, list[object]] = {}
     for feature, notes in zip(table.feature, table.note, strict=True):
         # Each row has a standard error of its own, which --output keeps.
-        if text := re.sub(r"^standard error about \d+%(; )?", "", notes):
+        if text := re.sub(r"^p-value's standard error about \d+%(; )?", "", notes):
             features.setdefault(text, []).append(feature)
     for text, noted in features.items():
         note(f"{listed(dict.fromkeys(noted))}: {text}.")

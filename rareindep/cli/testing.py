@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from rareindep.calibration.adjusting import adjust_pvalues
-from rareindep.cli.effects import describe_effect
+from rareindep.cli.effects import SHIFTS, UNSURE_SHIFT, describe_effect
 from rareindep.cli.loading import Input
 from rareindep.cli.messages import check_alpha, note, print_json, print_table, say
 from rareindep.data.inputs import check, check_shape
@@ -42,6 +42,9 @@ def run(
     else:
         _describe(result, all_controls, names)
         say(_verdict(result, source.label, names, alpha))
+        holds_zero = (result.ci_low or 0) < 0 < (result.ci_high or 0)
+        if result.name in SHIFTS and result.pvalue <= alpha and holds_zero:
+            say(f"But {UNSURE_SHIFT}")
 
 
 def tested(
@@ -82,7 +85,8 @@ def _describe(result: Result, all_controls: int, names: list[str]) -> None:
         "Cases": f"{result.n_cases:,} (label {', '.join(map(str, result.case_labels))})",
         "Controls": f"{result.n_controls:,}{drawn} (label {result.control})",
         "Dropped": f"{result.n_omitted:,} rows with a missing value" if result.n_omitted else "",
-        "Statistic": f"{result.statistic:.6g}",
+        "Statistic": f"{result.statistic:.6g}"
+        + (" (the sum over the classes)" if result.classes else ""),
         "Effect": describe_effect(result),
         "p-value": f"{format_pvalue(result.log_pvalue, result.is_bound)} ({', '.join(method)})",
         "Note": joined_notes(text for text in result.notes if not _is_sentence(text)),

@@ -1,7 +1,7 @@
 """Typed columns and classes from a user's file."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rareindep.data.classes import choose_control_text
-from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, typed_levels
+from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, listed, typed_levels
 from rareindep.data.confounders import Confounders, joined_strata
 from rareindep.data.memory import check_fits
 from rareindep.errors import FileError
@@ -133,8 +133,23 @@ def read_confounders(
             raise FileError(f"{table.path}: The covariate {name!r} cannot be used: {why}.")
         features = file.read().features
         notes = [note for note in file.notes if "matches no cell" not in note]
+        if whole := _may_be_codes(features):
+            notes.append(
+                f"Adjusting for {listed(whole)} as numbers. Give site codes and such as strata."
+            )
     names = tuple(table.header.names[index] for index in indices)
     return Confounders(joined_strata(codes), features, names), notes
+
+
+def _may_be_codes(features: Features) -> list[Hashable]:
+    """The columns of whole numbers that have more than two values."""
+    return [
+        column.name
+        for column, values in zip(features.columns, features.dense().T, strict=True)
+        if column.kind is Kind.NUMBER
+        and len(distinct := np.unique(values[np.isfinite(values)])) > 2
+        and (distinct % 1 == 0).all()
+    ]
 
 
 def control_label(counts: Mapping[str, int], given: str | None, any_number: bool = False) -> str:

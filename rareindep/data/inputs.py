@@ -134,7 +134,7 @@ def check_shape(statistic: Statistic, p: int, classes: Classes) -> None:
     if statistic.single_feature and p > 1:
         raise ValueError(
             f"{statistic.name} takes one feature, not {p:,}. "
-            "Use screen to test each, or dcov or ipcov to test them together."
+            "Name one column, use screen to test each, or use dcov or ipcov for all together."
         )
     needs = [("controls", classes.control, classes.n_controls, statistic.m0)]
     needs += [

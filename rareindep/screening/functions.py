@@ -97,8 +97,7 @@ def screen(
         then `class` with `each`, and `shuffled_pvalue` with `check`. Most are as in `Result`. The
         means are in the feature's own units, and are not adjusted. A feature that is constant or
         cannot be tested has no p-value, says why in `note`, and does not count in the adjustment.
-        `attrs["seed"]` repeats the screen, and `attrs["notes"]` says which rows were left out for
-        all features.
+        `attrs["seed"]` repeats the screen, and `attrs["notes"]` holds what concerns all features.
 
     Raises
     ------

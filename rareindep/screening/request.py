@@ -54,7 +54,13 @@ class ScreenRequest:
             codes, notes = without_unadjustable(codes, confounders, self.nan_policy)
         if self.each:
             notes.append(f"The label {control!r} marks the controls, and is not tested as a class.")
+        comparisons = Comparisons.of(codes, labels, control, self.each)
+        if not self.each and len(comparisons.classes.rows) > 1:
+            notes.append(
+                "There are several rare classes, so each statistic is a sum over them. The each "
+                "option (--each) gives a row per class."
+            )
         screen = Screen(columns, features, procedure, check_scaling(self.standardize), confounders)
-        table = screen.table(Comparisons.of(codes, labels, control, self.each), self.check)
+        table = screen.table(comparisons, self.check)
         table.attrs["seed"], table.attrs["notes"] = procedure.seed, notes
         return table

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from running import own_data, payments, rareindep, read_tsv, snakemake
+from scipy import stats
 
 import rareindep as ri
 from rareindep.cli.messages import with_flags
@@ -102,3 +103,15 @@ def test_names_stay_text_in_errors(tmp_path):
     assert with_flags("x has 1 in 'a n_resamples' or \"it's method=\"; n_resamples") == (
         "The features have 1 in 'a n_resamples' or \"it's method=\"; --resamples"
     )
+
+
+def test_a_finding_that_may_be_spread_alone_or_rest_on_codes_gets_a_note(tmp_path, rng):
+    y = np.arange(2000) < 40
+    x = rng.normal(size=2000)
+    x[y] = 0.6 + 4 * stats.zscore(x[y])  # 4 null standard errors, but only 1 of the cases' own
+    pd.DataFrame({"x": x, "site": rng.integers(9, size=2000), "y": y}).to_csv(tmp_path / "a.csv")
+    options = ["a.csv", "-l", "y", "-c", "x", "--statistic", "pearson", "--seed", 1]
+    assert "in spread alone" in rareindep("test", *options, cwd=tmp_path).stdout
+    notes = rareindep("screen", *options, "--covariates", "site", cwd=tmp_path).stderr
+    assert "'x': the interval leaves the direction open" in notes
+    assert "Adjusting for 'site' as numbers" in notes

@@ -48,6 +48,11 @@ def test_each_row_is_that_features_own_test(name, options, data):
         )
 
 
+def test_a_sum_over_classes_is_named(rng):
+    table = ri.screen(rng.normal(size=300), np.arange(300) // 30 * (np.arange(300) < 90), rng=1)
+    assert "a sum over them" in table.attrs["notes"][0]
+
+
 def test_groups(data):
     frame, y = data
     table = ri.screen(frame.assign(town="x"), y, "dcov", groups={"a": ["shifted", "noise"]})
