@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rareindep.data.classes import choose_control_text
-from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, listed, typed_levels
+from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, typed_levels
 from rareindep.data.confounders import Confounders, joined_strata
 from rareindep.data.memory import check_fits
 from rareindep.errors import FileError
@@ -133,10 +133,9 @@ def read_confounders(
             raise FileError(f"{table.path}: The covariate {name!r} cannot be used: {why}.")
         features = file.read().features
         notes = [note for note in file.notes if "matches no cell" not in note]
-        if whole := _may_be_codes(features):
-            notes.append(
-                f"Adjusting for {listed(whole)} as numbers. Give site codes and such as strata."
-            )
+        notes += [
+            f"{name!r} is fitted as a number, not as codes." for name in _may_be_codes(features)
+        ]
     names = tuple(table.header.names[index] for index in indices)
     return Confounders(joined_strata(codes), features, names), notes
 

@@ -114,4 +114,4 @@ def test_a_finding_that_may_be_spread_alone_or_rest_on_codes_gets_a_note(tmp_pat
     assert "in spread alone" in rareindep("test", *options, cwd=tmp_path).stdout
     notes = rareindep("screen", *options, "--covariates", "site", cwd=tmp_path).stderr
     assert "'x': the interval leaves the direction open" in notes
-    assert "Adjusting for 'site' as numbers" in notes
+    assert "'site' is fitted as a number" in notes
