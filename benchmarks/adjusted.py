@@ -86,8 +86,7 @@ def pvalues(design: Design, statistic: str, n1: int, s: float | None, runs: int)
     procedure = Procedure(
         chosen,
         Context(rng=rng),
-        None,
-        Subsampling(s) if s else None,
+        subsampling=Subsampling(s) if s else None,
         n_resamples=draws,
         far_tails=False,
         interval=False,

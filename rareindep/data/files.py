@@ -133,9 +133,8 @@ def read_confounders(
             raise FileError(f"{table.path}: The covariate {name!r} cannot be used: {why}.")
         features = file.read().features
         notes = [note for note in file.notes if "matches no cell" not in note]
-        notes += [
-            f"{name!r} is fitted as a number, not as codes." for name in _may_be_codes(features)
-        ]
+        for whole in _may_be_codes(features):
+            notes.append(f"{whole!r} is fitted as a number, not as codes.")
     names = tuple(table.header.names[index] for index in indices)
     return Confounders(joined_strata(codes), features, names), notes
 
