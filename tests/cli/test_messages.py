@@ -79,7 +79,7 @@ def test_screen_notes_an_identifier_and_an_absent_column(tmp_path):
     groups = ["--group", "a=amount,amuont", "--group", "b=country"]
     assert "--skip-absent" in rareindep(*screen, *groups).stderr
     run = rareindep(*screen, *groups, "--skip-absent")
-    assert "of 2 features" in run.stdout
+    assert "of 2 groups" in run.stdout
     assert "Not among the features: 'amuont'" in run.stderr
 
 
