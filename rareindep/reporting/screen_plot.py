@@ -30,9 +30,10 @@ def plot_screen(
         right.tick_params(labelleft=False)
         left.axvline(0, **GUIDE)
         right.hlines(rows.index, 0, strength, color="0.8", linewidth=0.8, zorder=1)
-        for k, (marked, word) in enumerate(
-            ((rows[rows.is_found], "at most"), (rows[~rows.is_found], "above"))
-        ):
+        for k, word in enumerate(("at most", "above")):
+            # An empty, unclipped line would count as lying in the figure's corner.
+            if (marked := rows[rows.is_found == (word == "at most")]).empty:
+                continue
             style = series(k) | {"linestyle": "", "clip_on": False}
             left.hlines(
                 marked.index, marked.ci_low, marked.ci_high, color=style["color"], linewidth=0.9
