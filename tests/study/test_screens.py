@@ -56,5 +56,6 @@ def test_more_blocks_than_columns_lose_none(cells, tmp_path):
         *(False, False, False, [], ["gaps"]),
     )
     blocks = [read_block(tmp_path / "cells.csv", reading, [], k, 10) for k in range(10)]
-    names = [name for block in blocks if block for name in block.features.names]
+    names = [name for block, _ in blocks if block for name in block.features.names]
     assert names == [f"g{k}" for k in range(7)]
+    assert blocks[-1][0] is None and "Left out 'colour': text." in blocks[-1][1]

@@ -23,13 +23,12 @@ class Block(NamedTuple):
     labels: pd.Categorical
     control: str
     confounders: Confounders | None
-    notes: list[str]
 
 
 def read_block(
     raw: Path, reading: Reading, filters: Sequence[Limit | Choice], block: int, blocks: int
-) -> Block | None:
-    """The rows that pass the filters, or None if there are too few columns for this block."""
+) -> tuple[Block | None, list[str]]:
+    """The rows that pass the filters, or None if the block has no column; and the notes."""
     table = TableFile(raw, reading.options)
     groups, absent = find_groups(table, named_groups(table, reading), reading.skip_absent)
     confounders, notes = read_confounders(table, reading.label, reading.strata, reading.covariates)
@@ -42,19 +41,21 @@ def read_block(
         block=block,
         blocks=blocks,
     )
-    if not (file := DataFile(table, request)).columns:
-        return None
+    file = DataFile(table, request)
+    notes += [f"Left out {name!r}: {why}." for name, why in file.left_out.items()]
+    if not file.columns:
+        return None, notes
     features, labels = file.read()
     control = find_control(labels, reading.control, any_number=True)
     check_counts(labels, control, None, reading.expect, raw)
-    notes += [*file.notes, *(f"Left out {name!r}: {why}." for name, why in file.left_out.items())]
+    notes += file.notes
     if absent:
         notes.append(f"Not in the file, and so skipped: {listed(absent)}.")
     if filters:
         rows = _passing_rows(table, reading.label, filters, len(labels), notes)
         features, labels = Features(features.values[rows], features.columns), labels[rows]
         confounders = confounders.among(rows) if confounders else None
-    return Block(features, labels, control, confounders, notes)
+    return Block(features, labels, control, confounders), notes
 
 
 def _passing_rows(

@@ -12,10 +12,11 @@ from rareindep.study.frames import read_frame, write_frame
 
 def gather(blocks: Sequence[str], adjustment: str, *, text: str, typed: str, record: str) -> None:
     """Write the table as TSV and as Parquet, and its notes and the input's hash as JSON."""
-    if not (tables := [table for table in map(read_frame, blocks) if len(table)]):
-        raise ValueError("The file has no column to screen, beside those that are adjusted for.")
-    notes = list(dict.fromkeys(note for table in tables for note in table.attrs["notes"]))
+    every = list(map(read_frame, blocks))
+    notes = list(dict.fromkeys(note for table in every for note in table.attrs["notes"]))
     print(*notes, sep="\n")
+    if not (tables := [table for table in every if len(table)]):
+        raise ValueError("The file has no rows, or no column that can be screened.")
     rows = pd.concat(tables, ignore_index=True)
     if "class" in rows:  # class after class, so that tied rows are ranked as without blocks
         rows = rows.iloc[pd.factorize(rows["class"])[0].argsort(kind="stable")]

@@ -16,7 +16,7 @@ def screen_block(
     raw: RawFile, job: ScreenJob, block: int, *, seed: int, threads: int, output: str
 ) -> None:
     asked = job.screen
-    read = read_block(raw.path, job.reading, job.filters, block, asked.blocks)
+    read, notes = read_block(raw.path, job.reading, job.filters, block, asked.blocks)
     table = pd.DataFrame()
     if read:
         procedure = Procedure(
@@ -34,6 +34,6 @@ def screen_block(
             check=asked.check,
         )
         table = request.rows(read.features, read.labels, read.confounders)
-        table.attrs["notes"] += read.notes
         table.attrs["sha256"], table.attrs["origin"] = identify(raw, job.reading)
+    table.attrs["notes"] = [*table.attrs.get("notes", []), *notes]
     write_frame(table, output)
