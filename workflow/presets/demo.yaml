@@ -1,4 +1,4 @@
-# Every table and figure in a few minutes, with no network: few replications, smaller second-order
+# Every table and figure in about a minute, with no network: few replications, smaller second-order
 # samples, and synthetic stand-ins for the two data sets.
 results: results/demo
 threads: 1
