@@ -44,9 +44,14 @@ def beside_peers() -> Iterator[list[str]]:
 def growth() -> Iterator[list[str]]:
     """Each row: the shape, and the default screen's time and memory, also over the first row's."""
     first = None
-    # Copies side by side: in a wider table of its own, each column would have more distinct values.
-    for n, copies in ((30_000, 1), (300_000, 1), (30_000, 10)):
-        x, y = tables.cell_counts(n)
+    # Copies keep each column as it is. A table drawn wider has more distinct values in each.
+    for n, p, copies in (
+        (30_000, 2000, 1),
+        (300_000, 2000, 1),
+        (30_000, 2000, 10),
+        (30_000, 20_000, 1),
+    ):
+        x, y = tables.cell_counts(n, p)
         x = sparse.hstack([x] * copies, "csr")
         call = functools.partial(screen, x, y, each="control", interval=False)
         time = seconds(call, repeats=2)
@@ -56,7 +61,7 @@ def growth() -> Iterator[list[str]]:
         tracemalloc.stop()
         first = first or (time, mb)
         yield [
-            f"{n:,} by {x.shape[1]:,}",
+            f"{n:,} by {x.shape[1]:,}" + (f", as {copies} copies" if copies > 1 else ""),
             f"{time:.2f} s ({time / first[0]:.1f} times)",
             f"{mb:,.0f} MB ({mb / first[1]:.1f} times)",
         ]
