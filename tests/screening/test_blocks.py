@@ -74,7 +74,15 @@ def test_the_tail_of_a_sparse_column_is_close_to_the_counted_one(nonzero_cases, 
     )
 
 
-def test_ctrl_c_ends_a_screen_and_its_threads(counts, monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """A test run started in the background inherits an ignored SIGINT."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_ends_a_screen_and_its_threads(counts, ctrl_c, monkeypatch):
     started, sort = [], BlockScreen._sort
 
     def interrupting(self, part):
