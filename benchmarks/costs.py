@@ -58,6 +58,7 @@ def commands(credit: Path | None) -> Iterator[Row]:
         "`from rareindep import rit`",
         _shown(whole_command(["-c", "from rareindep import rit"], 3)),
     )
+    (ROOT / "results").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=ROOT / "results") as folder:
         for name, code in _FIRST_CALLS.items():
             cold = whole_command(["-c", code], env={"NUMBA_CACHE_DIR": folder})
