@@ -65,7 +65,7 @@ class Contest:
 
 
 def _failure(errors: str) -> Outcome:
-    if any(sign in errors for sign in ("MemoryError", "cannot allocate")):
+    if any(sign in errors for sign in ("MemoryError", "not allocate")):
         return Outcome(failure=f"over {MEMORY_GB} GB")
     if any(
         sign in errors for sign in ("ModuleNotFoundError", "FileNotFoundError", "no package called")
