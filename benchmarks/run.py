@@ -76,7 +76,8 @@ def machine() -> None:
     import numpy as np
     from threadpoolctl import threadpool_info
 
-    blas = threadpool_info()[0]
+    loaded = threadpool_info()  # SciPy may have brought a second BLAS
+    blas = next((library for library in loaded if "numpy" in library["filepath"]), loaded[0])
     processor = (
         Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip(" \t:")
     )
