@@ -63,8 +63,8 @@ def tested(
         else:
             data = check(*source.whole(file), nan_policy, confounders)
     if sample:
-        n0 = stream.n_controls
-        return procedure.test(sample.for_statistic(statistic), n0), names, n0
+        sample, n0 = sample.for_statistic(statistic), stream.n_controls
+        return procedure.test(sample, n0), names, n0
     return procedure.run(data, standardize), names, data.classes.n_controls
 
 

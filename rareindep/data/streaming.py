@@ -62,10 +62,9 @@ class Stream:
             raise FileError(f"{file.path} changed while it was being read.")
         classes = find_classes(labels.codes, list(labels.categories), self._control)
         notes = (*self._notes, *identifier_notes(x, file.columns))
-        if self._standardizer:
-            x = keeping_categories(self._standardizer.apply(x), x, file.columns)
-        omitted = self._n - counts.total()
-        return Sample(x, file.columns, classes, omitted, bool(self._standardizer), notes)
+        scaler, omitted = self._standardizer, self._n - counts.total()
+        scaled = keeping_categories(scaler.apply(x), x, file.columns) if scaler else x
+        return Sample(scaled, file.columns, classes, omitted, bool(scaler), notes, unscaled=x)
 
     def _complete(self, batch: Loaded) -> tuple[Rows, Indices]:
         codes, _ = checked_labels(batch.labels, len(batch.labels), self._nan_policy)

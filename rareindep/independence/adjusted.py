@@ -55,7 +55,8 @@ def _one_class(
         idle_rows += len(drawn) - len(rows)
     sample, used = data.sample(rows, standardize), strata.take(rows)
     check_shape(statistic, len(sample.columns), sample.classes)
-    result = procedure.test_within(sample.for_statistic(statistic), used)
+    sample = sample.for_statistic(statistic)
+    result = procedure.test_within(sample, used)
 
     n_all, n_used = np.count_nonzero(np.bincount(strata.of_row[compared])), used.of_row.max() + 1
     notes = [*result.notes, *adjustment.notes]

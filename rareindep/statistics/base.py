@@ -133,12 +133,17 @@ class Statistic(ABC):
     title: ClassVar[str]
     symbol: ClassVar[str]
     single_feature: ClassVar[bool] = False
+    is_unit_free: ClassVar[bool] = False  # of one feature, and the same after any shift and scaling
     order: int | None
     m0: int
     m1: int
 
     def describe(self) -> str:
         return self.name
+
+    def skips_scaling(self, standardize: bool | str) -> bool:
+        """Standardising can only harm it: less their mean, tiny values round into false ties."""
+        return self.is_unit_free and standardize is True
 
     @abstractmethod
     def pool(self, x: Floats, context: Context) -> Pooled: ...

@@ -67,6 +67,7 @@ class ImbalancedKendall(Statistic):
     title: ClassVar[str] = "Imbalanced Kendall"
     symbol: ClassVar[str] = "m"
     single_feature: ClassVar[bool] = True
+    is_unit_free: ClassVar[bool] = True
     order, m1 = 1, 1
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from rareindep.statistics.scores import ScoreStatistic
 
 class Kendall(ScoreStatistic):
     name, title, symbol = "kendall", "Kendall", r"\tau"
-    limit = 1.0
+    limit, is_unit_free = 1.0, True
 
     def scores(self, ordered: Floats) -> Scores:
         """The count of smaller values less the count of larger ones: whole numbers, so exact."""

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyreadstat
 import pytest
 from formats import FORMATS
-from running import OFFLINE, payments, rareindep, read_tsv, snakemake
+from running import OFFLINE, own_data, payments, rareindep, read_tsv, snakemake
+from scipy import stats
 
 import rareindep as ri
 from rareindep.cli.loading import Input
@@ -140,6 +141,31 @@ def test_a_streamed_file_with_categories(flags, tmp_path):
     assert_same(json.loads(run.stdout), expected)
     assert "'name' (another value in nearly every row)" in run.stderr
     assert "'name' is left out" in " ".join(expected.notes)
+
+
+def test_standardising_makes_no_ties_among_tiny_values(tmp_path, rng):
+    y = np.arange(600) < 30
+    x = 10 ** -rng.uniform(np.where(y, 40, 0), 60)
+    frame = pd.DataFrame({"other": rng.random(600), "x": x, "fraud": y})
+    frame.loc[[3, 50], "x"] = np.nan
+    frame.to_parquet(tmp_path / "a.parquet")
+    x, y = frame.x.dropna(), frame.dropna().fraud
+    mean_sign = 2 * stats.mannwhitneyu(x[y], x[~y]).statistic / (29 * 569) - 1
+    assert ri.rit(x, y, "kendall", standardize=True).statistic == pytest.approx(mean_sign)
+
+    names = ["kendall", "imbalanced_kendall"]
+    config = own_data(file="a.parquet", groups={"g": ["x"]}, statistics=names)
+    snakemake(tmp_path, config, summary := "results/summary/mine.tsv")
+    for name, value in zip(names, read_tsv(tmp_path / summary).value, strict=True):
+        assert value == pytest.approx(ri.rit(x, y, name).statistic)
+        for options in ({}, {"strata": x.index % 3}):
+            plain = ri.bit(x, y, name, rng=1, **options)
+            scaled = ri.bit(x, y, name, rng=1, standardize=True, **options)
+            assert_same(scaled, plain)
+            assert scaled.standardized
+        flags = ["-l", "fraud", "-c", "x", "--statistic", name, "-s", 5, "--seed", 1, "--json"]
+        run = rareindep("test", "a.parquet", *flags, "--standardize", cwd=tmp_path)
+        assert json.loads(run.stdout)["statistic"] == ri.bit(x, y, name, rng=1).statistic
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "sav", "h5ad"])

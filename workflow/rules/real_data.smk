@@ -28,6 +28,7 @@ rule test:
         steps=rules.clean.output.steps,
         record=rules.parse.output.record,
         parts=part_files,
+        unscaled=unscaled_file,
     output:
         f"{OUT}/tests/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{draw}}.json",
     log:

@@ -84,6 +84,13 @@ def part_files(wildcards):
     ]
 
 
+def unscaled_file(wildcards):
+    """The parsed values, for a statistic that must not see its feature standardised."""
+    if not resolve(wildcards.statistic).skips_scaling(entry(wildcards).standardize):
+        return []
+    return rules.parse.output.values.format(**wildcards)
+
+
 def chunk_files(batches):
     return [
         f"{OUT}/replications/{b}/{chunk}.parquet" for b in batches for chunk in SIMULATIONS.chunks()

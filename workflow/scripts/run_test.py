@@ -6,6 +6,7 @@ with job(snakemake.log[0]):
     run_test(
         GroupFile(files.group, files.record, snakemake.wildcards.group, params.standardize),
         snakemake.wildcards.statistic,
+        unscaled_file=files.unscaled or None,
         rows_file=files.rows,
         part_files=files.parts,
         s=params.s,

@@ -1,7 +1,7 @@
 """One test on one feature group, whole or with its pass over the pairs split among jobs."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,7 @@ def run_test(
     group: GroupFile,
     statistic: str,
     *,
+    unscaled_file: str | None,
     rows_file: str,
     part_files: Sequence[str],
     s: float | None,
@@ -64,6 +65,9 @@ def run_test(
     """The stream depends on s alone, so a data set's groups and statistics share their controls."""
     record, features = Record.read(group.record), group.features()
     by_row = store.read_arrays(rows_file)
+    if unscaled_file:
+        cells = np.ix_(by_row["rows"], np.array(record.groups[group.group]))
+        features = replace(features, values=np.asarray(store.read_array(unscaled_file)[cells]))
     sums, seconds = None, 0.0
     for part in map(store.read_arrays, part_files):
         of_part = Sums(part["rows"], float(part["squares"]))
