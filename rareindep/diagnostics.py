@@ -106,7 +106,7 @@ def diagnose(
     data = check(x, y, control, nan_policy)
     check_shape(chosen, len(data.features.columns), data.classes)
     subsampling = Subsampling(_CONTROLS / len(data.classes.rows[0]), "fixed")
-    sample = subsampling.sample(data, chosen.m0, context.rng, standardize).for_statistic(chosen)
+    sample = subsampling.sample(data, chosen, context.rng, standardize).for_statistic(chosen)
     with single_threaded_blas:
         evaluation = chosen.pool(sample.x, context).evaluate(sample.classes.rows)
         if evaluation.sd == 0:

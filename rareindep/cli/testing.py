@@ -57,14 +57,14 @@ def tested(
         names = [str(column.name) for column in file.columns]
         # Ranks and strata need every row at once.
         if subsampling and standardize != "rank" and not (file.is_matrix or confounders):
-            stream = Stream(file, source.control, bool(standardize), nan_policy)
-            sample = stream.sample(subsampling, statistic.m0, procedure.context.rng)
+            stream = Stream(file, source.control, statistic, bool(standardize), nan_policy)
+            sample = stream.sample(subsampling, procedure.context.rng)
             check_shape(statistic, len(sample.columns), sample.classes)
         else:
             data = check(*source.whole(file), nan_policy, confounders)
     if sample:
-        sample, n0 = sample.for_statistic(statistic), stream.n_controls
-        return procedure.test(sample, n0), names, n0
+        n0 = stream.n_controls
+        return procedure.test(sample.for_statistic(statistic), n0), names, n0
     return procedure.run(data, standardize), names, data.classes.n_controls
 
 

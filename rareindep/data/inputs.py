@@ -24,10 +24,7 @@ from rareindep.statistics.base import Statistic, UntestableError
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows that enter a test, as finite float64, and what the user should know of them.
-
-    `unscaled` is x before any standardising, for the statistics that skip it.
-    """
+    """The rows that enter a test, as finite float64, and what the user should know of them."""
 
     x: Floats
     columns: Sequence[Column]
@@ -35,16 +32,12 @@ class Sample:
     n_omitted: int = 0
     standardized: Scaling = False
     notes: tuple[str, ...] = ()
-    unscaled: Floats | None = None
 
     def for_statistic(self, statistic: Statistic) -> "Sample":
         """With categories coded as the statistic needs, and with the notes on its columns."""
         notes = [] if self.standardized else cautions.scale_notes(self.x, self.columns)
-        x = self.x
-        if self.unscaled is not None and statistic.skips_scaling(self.standardized):
-            x = self.unscaled
-        x, on_levels = coded(x, self.columns, statistic)
-        return replace(self, x=x, notes=(*self.notes, *notes, *on_levels), unscaled=None)
+        x, on_levels = coded(self.x, self.columns, statistic)
+        return replace(self, x=x, notes=(*self.notes, *notes, *on_levels))
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ class Checked:
     notes: tuple[str, ...] = ()
     adjustment: Adjustment | None = None
 
-    def sample(self, rows: Indices | None, standardize: Scaling) -> Sample:
+    def sample(self, rows: Indices | None, statistic: Statistic, standardize: Scaling) -> Sample:
         """These kept rows (None: all), standardised over all kept rows if asked."""
         features, standardize = self.features, check_scaling(standardize)
         classes = self.classes if rows is None else self.classes.among(rows)
@@ -68,9 +61,10 @@ class Checked:
             rows = self.kept if rows is None else self.kept[rows]
         x = features.dense(rows)
         notes = (*self.notes, *cautions.identifier_notes(x, features.columns))
-        scaled = scaled_rows(x, features, self.kept, standardize) if standardize else x
-        omitted, how = len(features) - self.classes.n, standardize or features.scaled
-        return Sample(scaled, features.columns, classes, omitted, how, notes, unscaled=x)
+        if standardize and not statistic.skips_scaling(standardize):
+            x = scaled_rows(x, features, self.kept, standardize)
+        omitted = len(features) - self.classes.n
+        return Sample(x, features.columns, classes, omitted, standardize or features.scaled, notes)
 
 
 def check(

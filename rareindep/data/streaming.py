@@ -17,6 +17,7 @@ from rareindep.data.scaling import Standardizer, keeping_categories
 from rareindep.data.subsampling import Subsampling
 from rareindep.errors import FileError
 from rareindep.pairwise.arrays import Floats, Indices
+from rareindep.statistics.base import Statistic
 
 _KEPT_BYTES = 32 * 2**20  # a file with no more numbers than this is read once, not twice
 
@@ -27,10 +28,17 @@ class Stream:
     """One pass over the file counts its complete rows; `sample` then collects the drawn ones."""
 
     def __init__(
-        self, file: DataFile, control: str | None, standardize: bool, nan_policy: str
+        self,
+        file: DataFile,
+        control: str | None,
+        statistic: Statistic,
+        standardize: bool,
+        nan_policy: str,
     ) -> None:
         self._file, self._nan_policy = file, nan_policy
-        self._standardizer = Standardizer() if standardize else None
+        self._m0, self._standardized = statistic.m0, standardize
+        scales = standardize and not statistic.skips_scaling(standardize)
+        self._standardizer = Standardizer() if scales else None
         self._counts, labelled = Counter[str](), Counter[str]()
         self._kept: list[Rows] = []
         self._n, gaps = 0, np.zeros(len(file.columns), int)
@@ -49,11 +57,11 @@ class Stream:
         self._notes = check_dropped(batch.features, gaps, labelled, self._counts, self._control)
         self.n_controls = self._counts[self._control]
 
-    def sample(self, subsampling: Subsampling, m0: int, rng: np.random.Generator) -> Sample:
+    def sample(self, subsampling: Subsampling, rng: np.random.Generator) -> Sample:
         """The rows that `bit` would draw in memory."""
         file, counts, n0 = self._file, self._counts, self.n_controls
         n1 = max((n for label, n in counts.items() if label != self._control), default=0)
-        ranks = subsampling.draw(n0, n1, m0, rng) if n0 and n1 else None
+        ranks = subsampling.draw(n0, n1, self._m0, rng) if n0 and n1 else None
         rows = counts.total() - (0 if ranks is None else n0 - len(ranks))
         check_fits(rows, len(file.columns), "BIT's rows", "Lower s, or name fewer columns.")
         again = self._kept or (self._complete(batch)[0] for batch in file.batches())
@@ -62,9 +70,10 @@ class Stream:
             raise FileError(f"{file.path} changed while it was being read.")
         classes = find_classes(labels.codes, list(labels.categories), self._control)
         notes = (*self._notes, *identifier_notes(x, file.columns))
-        scaler, omitted = self._standardizer, self._n - counts.total()
-        scaled = keeping_categories(scaler.apply(x), x, file.columns) if scaler else x
-        return Sample(scaled, file.columns, classes, omitted, bool(scaler), notes, unscaled=x)
+        if self._standardizer:
+            x = keeping_categories(self._standardizer.apply(x), x, file.columns)
+        omitted = self._n - counts.total()
+        return Sample(x, file.columns, classes, omitted, self._standardized, notes)
 
     def _complete(self, batch: Loaded) -> tuple[Rows, Indices]:
         codes, _ = checked_labels(batch.labels, len(batch.labels), self._nan_policy)

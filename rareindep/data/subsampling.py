@@ -10,7 +10,7 @@ from rareindep.data.classes import Classes
 from rareindep.data.inputs import Checked, Sample
 from rareindep.data.scaling import Scaling
 from rareindep.pairwise.arrays import Indices
-from rareindep.statistics.base import UntestableError
+from rareindep.statistics.base import Statistic, UntestableError
 from rareindep.statistics.strata import Margins, Strata
 from rareindep.statistics.subsets import deal, first_places
 
@@ -72,9 +72,9 @@ class Subsampling:
         return np.flatnonzero(is_kept)
 
     def sample(
-        self, data: Checked, m0: int, rng: np.random.Generator, standardize: Scaling
+        self, data: Checked, statistic: Statistic, rng: np.random.Generator, standardize: Scaling
     ) -> Sample:
-        return data.sample(self.rows(data.classes, m0, rng), standardize)
+        return data.sample(self.rows(data.classes, statistic.m0, rng), statistic, standardize)
 
     def factor(self, n0: int, n1: int, drawn: int, m0: int) -> float:
         """What turns the mean over the drawn controls into equation 2.7, if that is asked for."""

@@ -53,10 +53,9 @@ def _one_class(
         if not len(rows):
             raise UntestableError(f"s={subsampling.s:g} drew too few controls; raise s.")
         idle_rows += len(drawn) - len(rows)
-    sample, used = data.sample(rows, standardize), strata.take(rows)
+    sample, used = data.sample(rows, statistic, standardize), strata.take(rows)
     check_shape(statistic, len(sample.columns), sample.classes)
-    sample = sample.for_statistic(statistic)
-    result = procedure.test_within(sample, used)
+    result = procedure.test_within(sample.for_statistic(statistic), used)
 
     n_all, n_used = np.count_nonzero(np.bincount(strata.of_row[compared])), used.of_row.max() + 1
     notes = [*result.notes, *adjustment.notes]

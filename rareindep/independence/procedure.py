@@ -91,9 +91,9 @@ class Procedure:
         """The rows to test, as the numbers that the statistic takes."""
         check_shape(self.statistic, len(data.features.columns), data.classes)
         if self.subsampling:
-            sample = self.subsampling.sample(data, self.statistic.m0, self.context.rng, standardize)
+            sample = self.subsampling.sample(data, self.statistic, self.context.rng, standardize)
         else:
-            sample = data.sample(None, standardize)
+            sample = data.sample(None, self.statistic, standardize)
         return sample.for_statistic(self.statistic)
 
     def test(self, sample: Sample, all_controls: int) -> Result:

@@ -180,7 +180,7 @@ class Effect:
         sorts = len(data.features.columns) == 1 and isinstance(chosen, ScoreStatistic | DCov)
         most = _SORTED_PILOT_CONTROLS if sorts else _PILOT_CONTROLS
         subsampling = Subsampling(max(most / data.classes.n_cases, 1), "fixed")
-        sample = subsampling.sample(data, chosen.m0, context.rng, standardize).for_statistic(chosen)
+        sample = subsampling.sample(data, chosen, context.rng, standardize).for_statistic(chosen)
         controls = sample.x[complement(sample.classes.n, sample.classes.rows[0])]
         if len(controls) < 2 * (chosen.m0 + chosen.m1):
             raise ValueError(f"The pilot needs at least {2 * (chosen.m0 + chosen.m1)} controls.")
