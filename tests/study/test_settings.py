@@ -45,6 +45,12 @@ def test_a_bad_setting_is_named(key, value, problem):
         load_settings(ROOT, nested(key, value))
 
 
+def test_a_bad_setting_is_named_where_it_was_written_and_not_in_a_copy():
+    copies = {f"copy{k}": {"like": "credit"} for k in range(40)}
+    with pytest.raises(SettingsError, match=r"datasets\.credit\.s\.0"):
+        load_settings(ROOT, {"datasets": copies | {"credit": {"s": [0]}}})
+
+
 def test_a_bad_setting_stops_the_run_before_any_job(tmp_path):
     printed = snakemake(tmp_path, {"datasets": OFFLINE, "simulation": {}}, succeeds=False)
     assert "Config key simulation: unknown key; did you mean simulations?" in printed

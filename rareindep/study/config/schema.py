@@ -16,7 +16,7 @@ class SettingsError(ValueError):
 
 def check_schema(config: Mapping[str, Any], path: Path) -> None:
     validator = jsonschema.Draft202012Validator(yaml.safe_load(path.read_text("utf-8")))
-    errors = list(validator.iter_errors(config))
+    errors = sorted(validator.iter_errors(config), key=lambda e: _is_in_a_copy(e, config))
     # A misspelt key also leaves a required one missing; the spelling is the news.
     for error in sorted(errors, key=lambda e: e.validator != "additionalProperties"):
         where, problem = [str(part) for part in error.absolute_path], error.message
@@ -34,3 +34,10 @@ def check_schema(config: Mapping[str, Any], path: Path) -> None:
         elif where == ["results"] and error.validator == "pattern":
             problem = "must name a folder without braces, which Snakemake reads as wildcards."
         raise SettingsError(".".join(where), problem)
+
+
+def _is_in_a_copy(error: jsonschema.ValidationError, config: Mapping[str, Any]) -> bool:
+    """A data set that is `like` another repeats its mistakes, which are to be mended there."""
+    path = error.absolute_path
+    entry = config["datasets"][path[1]] if len(path) > 1 and path[0] == "datasets" else None
+    return isinstance(entry, Mapping) and "like" in entry
