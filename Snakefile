@@ -2,7 +2,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from rareindep.platforms import check_workflow_runs_here
+from rareindep.workflow import check_workflow_runs_here
 
 min_version("9.27")
 check_workflow_runs_here()

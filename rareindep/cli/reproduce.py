@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from rareindep.errors import FileError
-from rareindep.platforms import check_workflow_runs_here
+from rareindep.workflow import check_workflow_runs_here
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

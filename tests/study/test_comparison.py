@@ -5,7 +5,7 @@ import pytest
 from running import ROOT, read_tsv
 
 from rareindep.study import store
-from rareindep.study.comparison import Compared, compare
+from rareindep.study.manuscript.comparison import Compared, compare
 from rareindep.study.settings import load_settings
 
 PUBLISHED = ROOT / "workflow/published"

@@ -5,7 +5,7 @@ from snakemake.exceptions import WorkflowError
 
 from rareindep.statistics import resolve
 from rareindep.study import store
-from rareindep.study.captions import Captions
+from rareindep.study.manuscript.captions import Captions
 from rareindep.study.config.schema import SettingsError
 from rareindep.study.data.entries import SLUG
 from rareindep.study.jobs import make_python_callable

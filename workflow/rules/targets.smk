@@ -2,7 +2,7 @@
 import shutil
 
 from rareindep.statistics.energy import EnergyStatistic
-from rareindep.study.comparison import Compared
+from rareindep.study.manuscript.comparison import Compared
 
 
 def figure_files(*names):

@@ -1,5 +1,5 @@
-from rareindep.study.comparison import compare
 from rareindep.study.jobs import job
+from rareindep.study.manuscript.comparison import compare
 
 with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params

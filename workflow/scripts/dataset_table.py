@@ -1,5 +1,5 @@
 from rareindep.study.jobs import job
-from rareindep.study.tables import dataset_table
+from rareindep.study.manuscript.tables import dataset_table
 
 with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params

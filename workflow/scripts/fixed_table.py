@@ -1,5 +1,5 @@
 from rareindep.study.jobs import job
-from rareindep.study.rendering import render
+from rareindep.study.manuscript.rendering import render
 
 with job(snakemake.log[0]):
     params = snakemake.params

@@ -1,5 +1,5 @@
-from rareindep.study.document import compile_pdf
 from rareindep.study.jobs import job
+from rareindep.study.manuscript.document import compile_pdf
 
 with job(snakemake.log[0]):
     params = snakemake.params

@@ -1,5 +1,5 @@
 from rareindep.study.jobs import job
-from rareindep.study.tables import rates_table
+from rareindep.study.manuscript.tables import rates_table
 
 with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from rareindep.reporting.figures import GUIDE, panels, series
-from rareindep.study.comparison import AGREES, DIFFERS, KNOWN
 from rareindep.study.frames import read_frame
+from rareindep.study.manuscript.comparison import AGREES, DIFFERS, KNOWN
 
 
 def comparison(summary_file: str, outputs: Sequence[str]) -> None:

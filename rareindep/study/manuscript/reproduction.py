@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rareindep.study import store
 from rareindep.study.frames import read_frame
-from rareindep.study.rendering import render
+from rareindep.study.manuscript.rendering import render
 
 
 def write_page(

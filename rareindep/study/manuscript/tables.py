@@ -9,7 +9,7 @@ from rareindep.study.data.entries import Dataset
 from rareindep.study.data.record import Record
 from rareindep.study.data.summarise import read_summary
 from rareindep.study.frames import read_frame
-from rareindep.study.rendering import render
+from rareindep.study.manuscript.rendering import render
 from rareindep.study.simulation.grid import Simulations
 from rareindep.study.simulation.summarise import CELL
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rareindep.atomic import atomic_path
-from rareindep.study.rendering import render
+from rareindep.study.manuscript.rendering import render
 
 
 def compile_pdf(template: str, items: Sequence[Mapping[str, str]], seed: int, output: str) -> None:

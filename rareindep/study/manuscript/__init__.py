@@ -1,0 +1,1 @@
+"""What an author takes from a run: tables, numbers, the comparison with the paper, and a page."""
