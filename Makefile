@@ -6,7 +6,7 @@ QUICK := -q -n auto --maxprocesses 4 rareindep tests/statistics tests/pairwise t
 .PHONY: demo test quick lint site floors install docs lock
 
 demo: install
-	$(BIN)/snakemake --configfile workflow/presets/demo.yaml --cores all
+	@$(BIN)/rareindep reproduce --preset demo
 
 test: install
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

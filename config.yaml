@@ -1,6 +1,6 @@
 # The paper's settings. To change some, put only those keys in a file of your own and pass it with
 # --configfile. Mappings are merged, lists replace, and null removes an entry.
-# docs/workflow.md describes every key.
+# docs/config.md describes the keys.
 
 seed: 1
 results: results
@@ -109,6 +109,10 @@ comparison:
   replications: 1000 # behind each printed rate
   standard_errors: 3
   relative: 0.05 # for the real-data statistics, beyond the rounding of the printed value
+
+# Your own caption, label or note for a table, as LaTeX, and its standard errors. For example:
+#   first_order: { caption: 'Size and power at $\alpha = 0.05$.', standard_errors: true }
+tables: {}
 
 datasets:
   p53:

@@ -11,6 +11,7 @@ dependencies:
       - anndata==0.12.19
       - jinja2==3.1.6
       - jsonschema==4.26.0
+      - latex2mathml==3.81.1
       - matplotlib==3.11.2
       - narwhals==2.31.0
       - numba==0.68.1

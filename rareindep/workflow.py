@@ -1,6 +1,12 @@
-"""Where the workflow runs. The library and the other commands need nothing of the platform."""
+"""Where the workflow's files lie, and whether it can run on this platform."""
 
 import importlib.util
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+# Inside an installed package, or else the checkout.
+ROOT = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
+SNAKEFILE = str(ROOT / "Snakefile")
 
 
 def check_workflow_runs_here() -> None:

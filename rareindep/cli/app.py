@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -13,6 +13,7 @@ from rareindep.errors import FileError
 
 if TYPE_CHECKING:
     from rareindep.data.scaling import Scaling
+    from rareindep.io import ReadOptions
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
@@ -23,6 +24,18 @@ def _examples(*lines: str) -> str:
 
 def _scaling(standardize: bool, rank: bool) -> "Scaling":
     return "rank" if rank else standardize
+
+
+def _read_options(given: dict[str, Any]) -> "ReadOptions":
+    """From the arguments of a command that reads a file."""
+    from rareindep.io import ReadOptions
+
+    return ReadOptions(
+        **{name: given[name] for name in ("delimiter", "decimal", "encoding", "sheet")},
+        header=not given["no_header"],
+        missing=tuple(given["missing"] or ()),
+        missing_label=tuple(given["missing_label"] or ()),
+    )
 
 
 @app.callback(invoke_without_command=True, epilog=_examples("test payments.csv --label fraud"))
@@ -85,18 +98,9 @@ def test(
     from rareindep.cli.testing import run
     from rareindep.data.subsampling import Subsampling
     from rareindep.independence.procedure import Procedure, make_context
-    from rareindep.io import ReadOptions
     from rareindep.statistics import resolve
 
-    options = ReadOptions(
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header=not no_header,
-        missing=tuple(missing or ()),
-        missing_label=tuple(missing_label or ()),
-    )
+    options = _read_options(locals())
     source = Input(
         file,
         label,
@@ -191,19 +195,10 @@ def screen(
     from rareindep.cli.screening import Report, run
     from rareindep.data.subsampling import Subsampling
     from rareindep.independence.procedure import Procedure, make_context
-    from rareindep.io import ReadOptions
     from rareindep.screening.request import ScreenRequest
     from rareindep.statistics import resolve
 
-    options = ReadOptions(
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header=not no_header,
-        missing=tuple(missing or ()),
-        missing_label=tuple(missing_label or ()),
-    )
+    options = _read_options(locals())
     source = Input(
         file,
         label,
@@ -291,17 +286,8 @@ def plan(
 
     if file and label and (effect, xi01, xi02, rates) == (None,) * 4:
         from rareindep.cli.loading import Input
-        from rareindep.io import ReadOptions
 
-        options = ReadOptions(
-            delimiter=delimiter,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            header=not no_header,
-            missing=tuple(missing or ()),
-            missing_label=tuple(missing_label or ()),
-        )
+        options = _read_options(locals())
         source = Input(
             file, label, options, columns=columns, control=control, categories=categories
         )
@@ -320,6 +306,34 @@ def plan(
         cases=cases, controls=controls, power=power, s=s, alpha=alpha, alternative=alternative
     )
     planning.run(chosen, question, pilot, plot, as_json)
+
+
+@app.command(epilog=_examples("init example", "init fraud --data payments.csv --label fraud"))
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write the study.")],
+    data: Annotated[
+        Path | None, typer.Option(help="Your table. Default: a synthetic example.")
+    ] = None,
+    label: Annotated[
+        str | None, typer.Option("--label", "-l", help="The table's label column.")
+    ] = None,
+    control: o.Control = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    missing: o.Missing = None,
+    missing_label: o.MissingLabel = None,
+    no_header: o.NoHeader = False,
+) -> None:
+    """Start a study: write a Snakefile and a config that `snakemake --cores all` runs there."""
+    from rareindep.cli.initialising import run
+    from rareindep.cli.loading import Input
+
+    if (data is None) != (label is None):
+        raise ValueError("Give both --data and --label, or neither for a synthetic example.")
+    options = _read_options(locals())
+    run(folder, Input(data, label, options, control=control) if data and label else None)
 
 
 @app.command(

@@ -5,20 +5,12 @@ import sys
 from pathlib import Path
 
 from rareindep.errors import FileError
-from rareindep.workflow import check_workflow_runs_here
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-
-
-def workflow_root() -> Path:
-    """The folder with the Snakefile: inside an installed package, or else the checkout."""
-    return _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
+from rareindep.workflow import ROOT, SNAKEFILE, check_workflow_runs_here
 
 
 def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> int:
     check_workflow_runs_here()
-    root = workflow_root()
-    presets = {path.stem: path for path in (root / "workflow" / "presets").glob("*.yaml")}
+    presets = {path.stem: path for path in (ROOT / "workflow" / "presets").glob("*.yaml")}
     if preset and preset not in presets:
         raise ValueError(f"There is no preset {preset!r}; choose from {', '.join(presets)}.")
     if configfile and not configfile.is_file():
@@ -36,7 +28,7 @@ def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> in
     if "--workflow-profile" in arguments[:-1]:
         at = arguments.index("--workflow-profile") + 1
         if not any(Path(folder, arguments[at]).exists() for folder in (".", "profiles")):
-            arguments[at] = str(root / "profiles" / arguments[at])
+            arguments[at] = str(ROOT / "profiles" / arguments[at])
     elif not any(
         a in ("--cores", "--jobs", "--profile") or a[:2] in ("-c", "-j") for a in arguments
     ):
@@ -47,4 +39,5 @@ def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> in
         "snakemake",
         *(["--configfile", *map(str, files)] if files else []),
     ]
-    return subprocess.call([*command, "--snakefile", str(root / "Snakefile"), *arguments])
+    command += [] if "--logger" in arguments else ["--logger", "rareindep"]
+    return subprocess.call([*command, "--snakefile", SNAKEFILE, *arguments])

@@ -10,13 +10,22 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from rareindep.atomic import atomic_path
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+# A statistic looks the same in every figure, in colours of Paul Tol's that no other series has.
+_OF_STATISTICS = {
+    "pearson": ("#332288", "o"),
+    "kendall": ("#CC6677", "s"),
+    "dcov": ("#117733", "^"),
+    "ipcov": ("#AA4499", "D"),
+    "imbalanced_kendall": ("#999933", "v"),
+}
+RATE_LIMITS = (-0.04, 1.06)  # room for a whole marker at 0 and at 1
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8, "linestyle": ":", "zorder": 1}
 WIDTH = 6.5  # inches: the width of the text, so that type is printed at its own size
 
@@ -49,7 +58,8 @@ def panels(
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         across = max(min(len(entries), 90 // (max(map(len, entries), default=0) + 7)), 1)
-        figure.legend([*entries.values()], [*entries], loc="outside lower center", ncols=across)
+        if entries:
+            figure.legend([*entries.values()], [*entries], loc="outside lower center", ncols=across)
         for output in outputs:
             with atomic_path(output) as temporary:
                 figure.savefig(
@@ -61,6 +71,14 @@ def series(k: int) -> dict[str, Any]:
     """Every other marker is hollow and larger, so that a series shows through its twin."""
     hollow = {"markerfacecolor": "none", "markersize": 5.5, "markeredgewidth": 0.8} if k % 2 else {}
     return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]} | hollow
+
+
+def statistic_series(name: str, k: int = 0) -> dict[str, Any]:
+    """Any other than the built-in statistics takes the look of the k-th series."""
+    if name not in _OF_STATISTICS:
+        return series(k)
+    colour, marker = _OF_STATISTICS[name]
+    return series([*_OF_STATISTICS].index(name)) | {"color": colour, "marker": marker}
 
 
 def plain(text: object) -> str:
@@ -88,6 +106,13 @@ def s_axis(axes: Axes, s: pd.Series) -> pd.Series:
     rit = max(ticks, default=1) * max([2, *gaps])
     log_axis(axes, [*ticks, rit], [*map(_short, ticks), "RIT"])
     return s.fillna(rit)
+
+
+def seconds_axis(axes: Axes) -> None:
+    axes.set(yscale="log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
 
 
 def _short(number: float) -> str:

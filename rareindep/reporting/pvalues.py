@@ -18,7 +18,7 @@ def format_pvalue(
     elif as_in_paper:
         text = f"≤{math.ceil(1000 * pvalue - 1e-9) / 1000:.3f}" if is_bound else f"{pvalue:.3f}"
     else:
-        text = ("≤" if is_bound else "") + _three_digits(log_pvalue)
+        text = ("≤" if is_bound else "") + pvalue_digits(log_pvalue, 3)
     if not latex:
         return text
     if as_in_paper:
@@ -28,8 +28,8 @@ def format_pvalue(
     return "$" + digits.replace("≤", r"{\leq}\,") + power + "$"
 
 
-def _three_digits(log_pvalue: float) -> str:
-    if log_pvalue > -700:
-        return f"{math.exp(log_pvalue):.3g}"
+def pvalue_digits(log_pvalue: float, digits: int) -> str:
+    if not log_pvalue <= -700:
+        return f"{math.exp(log_pvalue):.{digits}g}"
     exponent, fraction = divmod(log_pvalue / math.log(10), 1)
-    return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"
+    return f"{min(10**fraction, 10 - 10 ** (1 - digits)):.{digits}g}e{exponent:.0f}"

@@ -13,7 +13,7 @@ from rareindep.pairwise.workers import single_threaded_blas
 
 @contextmanager
 def job(log: str) -> Iterator[None]:
-    """Send output to the log, and end a foreseeable failure with its message alone."""
+    """Send output to the log, where a foreseeable failure ends with its message alone."""
     try:
         with (
             Path(log).open("w", encoding="utf-8", buffering=1) as file,
@@ -26,8 +26,8 @@ def job(log: str) -> Iterator[None]:
             except Exception as error:
                 foreseen = isinstance(error, ValueError | OSError)
                 print(f"Error: {error}" if foreseen else traceback.format_exc())
-                raise
-    except (ValueError, OSError) as error:
+                sys.exit(1)
+    except OSError as error:  # the log itself cannot be written
         sys.exit(f"Error: {error}")
 
 

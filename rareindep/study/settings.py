@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from rareindep.study.comparison_limits import Limits
 from rareindep.study.config.likeness import with_likes_resolved
 from rareindep.study.config.merging import merge_config
 from rareindep.study.config.possible import Problems, entry_problems, problems
@@ -17,6 +16,7 @@ from rareindep.study.config.written import as_parsed, as_written
 from rareindep.study.data.entries import Dataset, complete_entry, slug, typed_entry
 from rareindep.study.data.sources import Retries, without_secrets
 from rareindep.study.extensions.options import OPTIONS, CheckOptions, Common
+from rareindep.study.manuscript.options import Limits, TableOptions
 from rareindep.study.simulation.grid import Simulations, Timing
 
 
@@ -34,6 +34,7 @@ class Settings(NamedTuple):
     extensions: dict[str, CheckOptions]
     comparison: Limits
     datasets: dict[str, Dataset]
+    tables: dict[str, TableOptions]
     record: str
     notes: list[str]
 
@@ -81,6 +82,7 @@ def load_settings(
         },
         comparison=typed(Limits, config["comparison"]),
         datasets={name: typed_entry(entry) for name, entry in config["datasets"].items()},
+        tables={slug(name): typed(TableOptions, own) for name, own in config["tables"].items()},
         record=_record(config),
         notes=notes,
     )

@@ -1,3 +1,26 @@
+rule table:
+    """Any table, as a float and as a bare tabular."""
+    input:
+        sources=lambda wildcards: in_results(CONTENTS.tables[wildcards.name].sources),
+        template=TEMPLATES / "table.tex",
+    output:
+        reported(f"{OUT}/tables/{{name}}.tex", "Tables", "{name}"),
+        f"{OUT}/tables/bare/{{name}}.tex",
+    log:
+        f"{OUT}/logs/table/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(CONTENTS.tables),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("table"),
+        table=lambda wildcards: CONTENTS.tables[wildcards.name],
+        caption=caption(CONTENTS.tables, "{name}"),
+    script:
+        "../scripts/table.py"
+
+
 rule compare:
     """Every printed number beside ours."""
     input:
@@ -20,7 +43,7 @@ rule compare:
         code=code("compare"),
         datasets=lambda wildcards, input: compared(wildcards),
         limits=SETTINGS.comparison,
-        caption=caption("figures", "comparison"),
+        caption=caption(CONTENTS.figures, "comparison"),
     script:
         "../scripts/compare.py"
 
@@ -39,7 +62,7 @@ rule comparison_figure:
         ENVIRONMENT
     params:
         code=code("comparison_figure"),
-        caption=caption("figures", "comparison"),
+        caption=caption(CONTENTS.figures, "comparison"),
     script:
         "../scripts/comparison_figure.py"
 
@@ -67,12 +90,34 @@ rule provenance:
         "../scripts/provenance.py"
 
 
+rule overview:
+    """The numbers, the claims and the page. Every run also refreshes them as it ends."""
+    input:
+        results=available_results,
+        templates=[TEMPLATES / name for name in ("numbers.tex", "index.html", "page.css")],
+    output:
+        in_results(name for name in OVERVIEW if SETTINGS.paper or name != CLAIMS),
+    log:
+        f"{OUT}/logs/overview.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("overview"),
+        config=constant(SETTINGS.record),
+        settings=lambda wildcards, input: SETTINGS,
+        root=lambda wildcards, input: str(ROOT),
+    script:
+        "../scripts/overview.py"
+
+
 rule pdf:
     """All tables and figures in one document. The only rule that needs TeX."""
     input:
         parts=lambda wildcards: [
             item["path"] for item in document_items(wildcards) if "path" in item
         ],
+        numbers=f"{OUT}/{NUMBERS_TEX}",
         template=TEMPLATES / "document.tex",
     output:
         f"{OUT}/results.pdf",
@@ -93,6 +138,7 @@ rule reproduction_page:
     """The text of docs/reproduction.md, with this run's numbers."""
     input:
         comparison=rules.compare.output[0],
+        claims=f"{OUT}/{CLAIMS}",
         provenance=rules.provenance.output[0],
         checks=expand(rules.extension_summary.output, check=SETTINGS.extensions),
         template=TEMPLATES / "reproduction.md",

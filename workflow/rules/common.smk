@@ -5,7 +5,8 @@ from snakemake.exceptions import WorkflowError
 
 from rareindep.statistics import resolve
 from rareindep.study import store
-from rareindep.study.manuscript.captions import Captions
+from rareindep.study.manuscript.contents import CLAIMS, NUMBERS_TEX, OVERVIEW, Contents
+from rareindep.study.manuscript.text import as_plain
 from rareindep.study.config.schema import SettingsError
 from rareindep.study.data.entries import SLUG
 from rareindep.study.jobs import make_python_callable
@@ -24,16 +25,20 @@ RUN = attach_run(workflow, ROOT, SETTINGS)
 OUT, DATASETS, SIMULATIONS = SETTINGS.results, SETTINGS.datasets, SETTINGS.simulations
 TEMPLATES = ROOT / "workflow" / "templates"
 ENVIRONMENT = str(ROOT / "envs" / "rareindep.yaml")
-CAPTIONS = Captions(TEMPLATES, SETTINGS)
+CONTENTS = Contents(TEMPLATES, SETTINGS)
 
 # The conda environment's post-deploy script links this copy of the library into it.
 os.environ.update(RAREINDEP_PACKAGE=str(PACKAGE))
 make_python_callable()
 
 
+def one_of(names):
+    return "|".join(names) or "(?!)"
+
+
 wildcard_constraints:
-    dataset="|".join(DATASETS) or "(?!)",
-    check="|".join(SETTINGS.extensions) or "(?!)",
+    dataset=one_of(DATASETS),
+    check=one_of(SETTINGS.extensions),
     cleaning=SLUG,
     group=SLUG,
     statistic=r"\w+",
@@ -58,12 +63,13 @@ def constant(value):
     return lambda wildcards: value
 
 
-def caption(kind, name=None):
-    def text(wildcards):
-        key = name or wildcards.get("name") or wildcards.check
-        return CAPTIONS.of(kind, key, DATASETS.get(wildcards.get("dataset")))
+def caption(items, name):
+    """For Snakemake's report. The item's `name` may hold wildcards."""
+    return lambda wildcards: as_plain(items[name.format(**wildcards)].caption)
 
-    return text
+
+def in_results(paths):
+    return [f"{OUT}/{path}" for path in paths]
 
 
 def reported(path, category, label):

@@ -54,6 +54,6 @@ rule extension_figure:
     params:
         code=code("extension_figure"),
         alpha=SIMULATIONS.alpha,
-        caption=caption("extensions"),
+        caption=caption(CONTENTS.figures, "extensions/{check}"),
     script:
         "../scripts/extension_figure.py"

@@ -62,51 +62,9 @@ rule dataset_summary:
     params:
         code=code("dataset_summary"),
         entry=shown_entry,
-        caption=caption("tables", "dataset"),
+        caption=caption(CONTENTS.tables, "{dataset}"),
     script:
         "../scripts/dataset_summary.py"
-
-
-rule dataset_table:
-    """Tables 4 and 5, and the same for any other data set."""
-    input:
-        summary=f"{OUT}/summary/{{dataset}}.tsv",
-        record=rules.parse.output.record,
-        template=TEMPLATES / "dataset.tex",
-        frame=TEMPLATES / "table.tex",
-    output:
-        reported(f"{OUT}/tables/{{dataset}}.tex", "Data sets", "{dataset}"),
-    log:
-        f"{OUT}/logs/dataset_table/{{dataset}}.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        code=code("dataset_table"),
-        entry=shown_entry,
-        caption=caption("tables", "dataset"),
-    script:
-        "../scripts/dataset_table.py"
-
-
-rule features_table:
-    """Table 7."""
-    input:
-        template=TEMPLATES / "features.tex",
-        frame=TEMPLATES / "table.tex",
-    output:
-        reported(f"{OUT}/tables/{{dataset}}_features.tex", "Data sets", "{dataset} features"),
-    log:
-        f"{OUT}/logs/features_table/{{dataset}}.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        code=code("fixed_table"),
-        values=lambda wildcards: {"entry": shown_entry(wildcards), "name": wildcards.dataset},
-        caption=caption("tables", "features"),
-    script:
-        "../scripts/fixed_table.py"
 
 
 rule dataset_figure:
@@ -124,6 +82,6 @@ rule dataset_figure:
     params:
         code=code("dataset_figure"),
         entry=shown_entry,
-        caption=caption("figures", "dataset"),
+        caption=caption(CONTENTS.figures, "{dataset}"),
     script:
         "../scripts/dataset_figure.py"

@@ -42,7 +42,7 @@ rule screen:
     params:
         code=code("screen"),
         adjust=lambda wildcards: entry(wildcards).screen.adjust,
-        caption=caption("tables", "screen"),
+        caption=lambda wildcards: as_plain(CONTENTS.caption("tables", "screen", entry=entry(wildcards))),
     script:
         "../scripts/screen.py"
 
@@ -62,6 +62,6 @@ rule screen_figure:
     params:
         code=code("screen_figure"),
         entry=lambda wildcards: shown_entry(wildcards)._replace(screen=entry(wildcards).screen),
-        caption=caption("figures", "screen"),
+        caption=caption(CONTENTS.figures, "screens/{dataset}"),
     script:
         "../scripts/screen_figure.py"

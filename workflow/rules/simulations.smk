@@ -59,50 +59,6 @@ rule timing:
         "../scripts/timing.py"
 
 
-rule complexity_table:
-    """Table 1."""
-    input:
-        template=TEMPLATES / "complexity.tex",
-        frame=TEMPLATES / "table.tex",
-    output:
-        reported(f"{OUT}/tables/complexity.tex", "Simulations", "complexity"),
-    log:
-        f"{OUT}/logs/complexity_table.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        code=code("fixed_table"),
-        values={},
-        caption=caption("tables", "complexity"),
-    script:
-        "../scripts/fixed_table.py"
-
-
-rule rates_table:
-    """Tables 2, 3 and 6."""
-    input:
-        summary=f"{OUT}/summary/simulations.tsv",
-        template=lambda wildcards: TEMPLATES
-        / ("rescaled.tex" if wildcards.name in ORDERS else "classical.tex"),
-        frame=TEMPLATES / "table.tex",
-    output:
-        reported(f"{OUT}/tables/{{name}}.tex", "Simulations", "{name}"),
-    log:
-        f"{OUT}/logs/rates_table/{{name}}.log",
-    wildcard_constraints:
-        name="|".join(["classical", *ORDERS]),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        code=code("rates_table"),
-        simulations=SIMULATIONS,
-        caption=caption("tables"),
-    script:
-        "../scripts/rates_table.py"
-
-
 rule simulation_figure:
     """Figure 1, the two studies and the times."""
     input:
@@ -120,6 +76,6 @@ rule simulation_figure:
     params:
         code=code("simulation_figure"),
         simulations=SIMULATIONS,
-        caption=caption("figures"),
+        caption=caption(CONTENTS.figures, "{name}"),
     script:
         "../scripts/simulation_figure.py"

@@ -1,59 +1,35 @@
 # Which files the targets and the gathering rules ask for.
+import math
 import shutil
 
 from rareindep.statistics.energy import EnergyStatistic
 from rareindep.study.manuscript.comparison import Compared
+from rareindep.study.manuscript.contents import PlannedTable
 
 
-def figure_files(*names):
-    return [f"{OUT}/figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png")]
-
-
-def dataset_tables(name):
-    if not DATASETS[name].statistics:
-        return []
-    return [name, f"{name}_features"] if DATASETS[name].is_described else [name]
-
-
-def dataset_files(name):
-    files = []
-    if tables := [f"{OUT}/tables/{table}.tex" for table in dataset_tables(name)]:
-        files += [f"{OUT}/summary/{name}.tsv", *tables, *figure_files(name)]
-    if DATASETS[name].screen:
-        files += [f"{OUT}/screens/{name}.tsv", *figure_files(f"screens/{name}")]
-    return files
-
-
-def paper_targets():
-    summaries = [f"{OUT}/summary/{name}.tsv" for name in (*SUMMARIES, "timing")]
-    tables = [f"{OUT}/tables/{name}.tex" for name in ("complexity", "classical", *ORDERS)]
-    checks = [f"extensions/{check}" for check in SETTINGS.extensions]
-    return {
-        "simulations": [*summaries, *tables, *figure_files(*SIMULATION_FIGURES)],
-        "extensions": [f"{OUT}/summary/{check}.tsv" for check in checks] + figure_files(*checks),
-        "comparison": [f"{OUT}/summary/comparison.tsv", *figure_files("comparison")],
-    }
+def section_files(kind, name=None):
+    sections = [s for s in CONTENTS.sections if s.kind == kind and name in (None, s.name)]
+    return in_results(path for section in sections for path in section.files)
 
 
 def named_targets():
-    targets = {
-        name: dataset_files(name)
-        for name in ("credit", "credit_adjusted", "p53")
-        if name in DATASETS
-    }
-    targets["datasets"] = [file for name in SETTINGS.wanted for file in dataset_files(name)]
-    return paper_targets() | targets
+    targets = {kind: section_files(kind) for kind in ("simulations", "extensions", "comparison")}
+    for name in {"credit", "credit_adjusted", "p53"} & DATASETS.keys():
+        targets[name] = section_files("dataset", name)
+    targets["datasets"] = [f for name in SETTINGS.wanted for f in section_files("dataset", name)]
+    return dict(sorted(targets.items()))
 
 
-def result_files(datasets):
-    files = [file for name in datasets for file in dataset_files(name)]
-    if SETTINGS.paper:
-        files += [file for target in paper_targets().values() for file in target]
-    return files
+def is_missing(section):
+    return section.kind == "dataset" and not is_available(section.name)
+
+
+def wanted_sections():
+    return [section for section in CONTENTS.sections if section.is_wanted]
 
 
 def available_results(wildcards):
-    return result_files(filter(is_available, SETTINGS.wanted))
+    return in_results(path for s in wanted_sections() if not is_missing(s) for path in s.files)
 
 
 def default_targets():
@@ -65,7 +41,8 @@ def default_targets():
         for name in on_request
         if Path(OUT, name).exists() or Path(OUT, "outdated", name).exists()
     ]
-    return [*result_files(SETTINGS.wanted), f"{OUT}/provenance.json", *kept]
+    results = [path for section in wanted_sections() for path in section.files]
+    return [*in_results([*results, "provenance.json"]), *rules.overview.output, *kept]
 
 
 def test_files(wildcards):
@@ -120,34 +97,16 @@ def compared(wildcards):
 
 def document_items(wildcards):
     """The paper's tables and figure come first, so that they keep their numbers."""
-
-    def table(name):
-        if name in DATASETS and not is_available(name):
-            text = f"{DATASETS[name].title}: the data set is unavailable, so nothing was run."
-            return {"kind": "missing", "caption": text}
-        return {"kind": "table", "path": f"{OUT}/tables/{name}.tex"}
-
-    def figure(file, *source):
-        return {
-            "kind": "figure",
-            "path": f"{OUT}/figures/{file}.pdf",
-            "caption": CAPTIONS.of(*source),
-        }
-
-    papers = [name for name in SETTINGS.wanted if DATASETS[name].is_printed]
-    tables = []
-    if SETTINGS.paper:
-        tables = ["complexity", "classical", "first_order", *papers, "second_order"]
-    tables += [f"{name}_features" for name in papers if DATASETS[name].is_described]
-    tables += [t for name in SETTINGS.wanted if name not in papers for t in dataset_tables(name)]
-    figures = []
-    for name in filter(is_available, SETTINGS.wanted):
-        if DATASETS[name].statistics:
-            figures.append(figure(name, "figures", "dataset", DATASETS[name]))
-        if DATASETS[name].screen:
-            figures.append(figure(f"screens/{name}", "figures", "screen", DATASETS[name]))
-    if SETTINGS.paper:
-        figures[:0] = [figure(name, "figures", name) for name in SIMULATION_FIGURES]
-        figures.append(figure("comparison", "figures", "comparison"))
-        figures += [figure(f"extensions/{c}", "extensions", c) for c in SETTINGS.extensions]
-    return [*map(table, tables), *figures]
+    tables, figures = [], []
+    for section in wanted_sections():
+        for item in section.items:
+            path = f"{OUT}/{item.files[0]}"
+            if not isinstance(item, PlannedTable):
+                if not is_missing(section):
+                    figures.append({"kind": "figure", "path": path, "caption": item.caption})
+            elif item.sources and is_missing(section):
+                text = f"{section.title}: the data set is unavailable, so nothing was run."
+                tables.append((item.number, {"kind": "missing", "caption": text}))
+            else:
+                tables.append((item.number, {"kind": "table", "path": path}))
+    return [table for _, table in sorted(tables, key=lambda pair: pair[0] or math.inf)] + figures

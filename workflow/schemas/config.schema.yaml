@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 title: rareindep workflow settings
 type: object
 additionalProperties: false
-required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, datasets]
+required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, tables, datasets]
 properties:
   seed:
     description: The master seed, from which every random stream derives.
@@ -20,6 +20,25 @@ properties:
   threads:
     description: Of one test, or one block of a screen, on a data set.
     $ref: "#/$defs/count"
+  tables:
+    description: "Your own text for [a table](guide/manuscript.md#tables), under the name of its file, such as `first_order` or `credit`."
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        caption:
+          description: LaTeX, taken as written, in place of ours.
+          $ref: "#/$defs/text"
+        label:
+          description: One more label, such as `tab:power`.
+          $ref: "#/$defs/text"
+        note:
+          description: LaTeX, taken as written, in place of ours. An empty text leaves the note out.
+          type: string
+        standard_errors:
+          description: Add each rate's Monte Carlo standard error, or each statistic's 95% interval.
+          type: boolean
   download:
     description: How patiently to download.
     type: object
@@ -565,7 +584,7 @@ $defs:
             description: Its rows that lack no value. A screen does not check this.
             $ref: "#/$defs/count"
       stand_in:
-        description: Use a synthetic file. It needs a `results` folder of its own.
+        description: Use a synthetic file. Beside the paper's results, it needs a `results` folder of its own.
         type: object
         additionalProperties: false
         required: [format, rows, cases]

@@ -1,13 +1,9 @@
+from pathlib import Path
+
 from rareindep.study.jobs import job
-from rareindep.study.manuscript.comparison import compare
+from rareindep.study.manuscript.comparison import compare, write_comparison
 
 with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params
-    compare(
-        files.rates,
-        files.real,
-        files.simulations,
-        params.datasets,
-        params.limits,
-        snakemake.output[0],
-    )
+    table = compare(Path(files.rates).parent, files.simulations, params.datasets, params.limits)
+    write_comparison(table, snakemake.output[0])

@@ -2,5 +2,5 @@ from rareindep.study.jobs import job
 from rareindep.study.manuscript.document import compile_pdf
 
 with job(snakemake.log[0]):
-    params = snakemake.params
-    compile_pdf(snakemake.input.template, params.contents, params.seed, snakemake.output[0])
+    files, params = snakemake.input, snakemake.params
+    compile_pdf(files.template, params.contents, files.numbers, params.seed, snakemake.output[0])

@@ -45,8 +45,27 @@ def problems(settings: "Settings") -> Problems:
     for name, check in settings.extensions.items():
         yield from _unknown_statistics(f"extensions.{name}.statistics", check.statistics)
     for name, dataset in settings.datasets.items():
-        for key, problem in _dataset_problems(name, dataset, settings.results):
+        for key, problem in _dataset_problems(name, dataset, settings):
             yield f"datasets.{dataset.name}{key}", problem
+    yield from _table_problems(settings)
+
+
+def _table_problems(settings: "Settings") -> Problems:
+    entries = settings.datasets.items()
+    of_numbers = [
+        "classical",
+        *settings.simulations.orders,
+        *(n for n, e in entries if e.statistics),
+    ]
+    of_words = [
+        "complexity",
+        *(f"{name}_features" for name, entry in entries if entry.is_described),
+    ]
+    for name, options in settings.tables.items():
+        if name not in (known := of_numbers + of_words):
+            yield f"tables.{name}", f"there is no such table; use {', '.join(known)}."
+        if options.standard_errors and name in of_words:
+            yield f"tables.{name}.standard_errors", "this table has no estimates."
 
 
 def _sample_sizes(settings: "Settings") -> Iterator[tuple[str, int, int]]:
@@ -66,7 +85,7 @@ def _sample_sizes(settings: "Settings") -> Iterator[tuple[str, int, int]]:
             yield f"extensions.{name}.classes", max(map(sum, check.classes)), check.n
 
 
-def _dataset_problems(name: str, dataset: Dataset, results: str) -> Problems:
+def _dataset_problems(name: str, dataset: Dataset, settings: "Settings") -> Problems:
     if name.casefold() in _RESERVED or name.endswith("_features"):
         yield "", "this name is taken by one of the workflow's own files; choose another."
     if dataset.show not in dataset.cleanings:
@@ -85,7 +104,8 @@ def _dataset_problems(name: str, dataset: Dataset, results: str) -> Problems:
     if stand_in := dataset.stand_in:
         if stand_in.cases * 2 > stand_in.rows:
             yield ".stand_in.cases", "must be at most half of the rows."
-        if Path(results).resolve() == Path("results").resolve():
+        is_in_results = Path(settings.results).resolve() == Path("results").resolve()
+        if is_in_results and (settings.paper or dataset.paper):
             yield ".stand_in", "needs its own results folder, apart from the paper's results."
 
 

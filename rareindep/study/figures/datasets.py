@@ -5,9 +5,10 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import MaxNLocator
 
-from rareindep.reporting.figures import GUIDE, groups, panels, plain, s_axis, series
+from rareindep.reporting.classes import count_classes
+from rareindep.reporting.figures import GUIDE, groups, panels, plain, s_axis, seconds_axis, series
 from rareindep.statistics import resolve
 from rareindep.study.data.entries import Dataset
 from rareindep.study.data.summarise import read_summary
@@ -37,19 +38,22 @@ def dataset(summary_file: str, entry: Dataset, outputs: Sequence[str]) -> None:
                     )
                 bottom.plot(rows.x, rows.seconds, **series(k))
             top.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-            middle.axhline(-math.log10(0.05), label="$p$ = 0.05", **GUIDE)
+            middle.axhline(-math.log10(0.05), label="Level 0.05", **GUIDE)
             middle.margins(y=0.15)
             middle.set_ylim(bottom=0)
             top.set(title=resolve(name).title)
-            bottom.set(xlabel="Controls per case $s$", yscale="log")
-            bottom.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-            bottom.yaxis.set_major_formatter("{x:g}")
-            bottom.yaxis.set_minor_formatter("")
+            middle.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+            middle.yaxis.set_major_formatter(lambda y, _: f"$10^{{-{y:g}}}$" if y else "1")
+            bottom.set(xlabel="Controls per case $s$")
+            seconds_axis(bottom)
+        if summary.is_bound.any():
+            grid[1, 0].plot([], "k", linestyle="", marker="$↑$", label="The p-value may be smaller")
         grid[0, 0].set_ylabel("Statistic, 95% interval")
-        grid[1, 0].set_ylabel(r"$-\log_{10} p$ (↑: or more)")
+        grid[1, 0].set_ylabel("p-value")
         grid[2, 0].set_ylabel("Seconds")
         title = f"{entry.title} (synthetic stand-in)" if entry.stand_in else entry.title
-        labels = f"Cases: {summary.case_labels.iloc[0]}. Controls: {summary.control.iloc[0]}."
+        full = summary.iloc[0]
+        labels = count_classes(full.n_cases, full.case_labels, full.n_controls, full.control) + "."
         if adjusted_for := ", ".join([*entry.strata, *entry.covariates]):
             labels += f" Adjusted for {adjusted_for}."
         lines = [*textwrap.wrap(title, 90), *textwrap.wrap(labels, 90)]

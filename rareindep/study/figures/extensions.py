@@ -5,7 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rareindep.reporting.figures import GUIDE, groups, log_axis, panels, s_axis, series
+from rareindep.reporting.figures import (
+    GUIDE,
+    RATE_LIMITS,
+    groups,
+    log_axis,
+    panels,
+    s_axis,
+    series,
+    statistic_series,
+)
 from rareindep.statistics import resolve
 
 _METHODS = ("normal", "saddlepoint", "spectral", "auto")
@@ -54,7 +63,10 @@ def variance(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
             panel = panel.assign(x=s_axis(axes, panel.s))
             for k, name, rows in groups(panel, "statistic"):
                 ratio, error = rows.simulated / rows.predicted, rows.se / rows.predicted
-                style = series(k) | {"linestyle": "", "label": resolve(name).title}
+                style = statistic_series(resolve(name).name) | {
+                    "linestyle": "",
+                    "label": resolve(name).title,
+                }
                 axes.errorbar(rows.x * 1.08 ** (k - 2), ratio, error, **style)
             axes.axhline(1, **GUIDE)
             axes.set(title=f"{sizes} cases", xlabel="Controls per case $s$")
@@ -79,7 +91,7 @@ def _predictions(table: pd.DataFrame, along: str, label: str, outputs: Sequence[
                 axes.plot(rows.x, rows.predicted, color="0.35", linewidth=0.8, label="Predicted")
                 style = series(k) | {"linestyle": "", "label": f"Simulated, $n_1$ = {n1}"}
                 axes.errorbar(rows.x, rows.rate, rows.se, **style)
-            axes.set(title=resolve(name).title, xlabel=label, ylim=(0, 1.03))
+            axes.set(title=resolve(name).title, xlabel=label, ylim=RATE_LIMITS)
         row[0].set_ylabel("Power")
 
 
@@ -88,12 +100,13 @@ def classes(table: pd.DataFrame, alpha: float, outputs: Sequence[str]) -> None:
         for column, sizes, panel in groups(table, "classes"):
             axes = row[column]
             for _, (name, combine), rows in groups(panel, "statistic", "combine"):
-                k = list(table.statistic.unique()).index(name)
-                style = series(k) | {"linestyle": "--" if combine == "sum" else "-"}
+                style = statistic_series(resolve(name).name) | {
+                    "linestyle": "--" if combine == "sum" else "-"
+                }
                 label = f"{resolve(name).title}, {combine}"
                 axes.errorbar(rows["shift"], rows.rate, rows.se, label=label, **style)
             axes.axhline(alpha, **GUIDE)
-            axes.set(title=f"{sizes} cases", xlabel="Shift", ylim=(0, 1.03))
+            axes.set(title=f"{sizes} cases", xlabel="Shift", ylim=RATE_LIMITS)
         row[0].set_ylabel("Rejection rate")
 
 

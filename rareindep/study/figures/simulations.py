@@ -5,16 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rareindep.reporting.figures import COLOURS, GUIDE, groups, log_axis, panels, series
+from rareindep.reporting.figures import (
+    COLOURS,
+    GUIDE,
+    RATE_LIMITS,
+    groups,
+    log_axis,
+    panels,
+    seconds_axis,
+    series,
+    statistic_series,
+)
 from rareindep.statistics import resolve
 from rareindep.study.simulation.grid import Simulations
+
+# What the classical tests measure. RIT's second-order statistics are covariances.
+_CORRELATIONS = {
+    "pearson": "Pearson correlation",
+    "kendall": r"Kendall's $\tau$",
+    "dcov": "Distance correlation",
+    "ipcov": "Projection correlation",
+}
 
 
 def rare_events(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence[str]) -> None:
     settings = simulations.introduction
     scenarios = {
-        "fixed share": (f"Share of cases fixed at {settings.fixed_share}", "--"),
-        "fixed n1": (f"Cases fixed at {settings.fixed_n1}", "-"),
+        "fixed share": (f"Scenario 1: fixed $p_n$ = {settings.fixed_share}", "--"),
+        "fixed n1": (f"Scenario 2: decreasing $p_n$, with $n_1$ = {settings.fixed_n1}", "-"),
     }
     with panels(outputs, 2, len(settings.statistics), sharex=True, sharey="row") as grid:
         for name, (top, bottom) in zip(settings.statistics, grid.T, strict=True):
@@ -22,15 +40,16 @@ def rare_events(summary: pd.DataFrame, simulations: Simulations, outputs: Sequen
                 rows = summary[(summary.statistic == name) & (summary.scenario == scenario)]
                 top.plot(rows.n, rows.value, dashes, color=COLOURS[k], label=label)
                 bottom.plot(rows.n, rows.rate, dashes, color=COLOURS[k])
-            top.set(title=resolve(name).title)
-            bottom.set(xlabel="Sample size $n$", ylim=(0, 1.03))
-        grid[0, 0].set(ylabel="Mean correlation", ylim=(0, 1.1 * summary.value.max()))
+            top.set(title=_CORRELATIONS[name])
+            bottom.set(xlabel="Sample size $n$", ylim=RATE_LIMITS)
+        grid[0, 0].set(ylabel="Expected correlation")
+        grid[0, 0].update_datalim([(settings.n[0], 0)])
+        grid[0, 0].autoscale_view()
         grid[1, 0].set(ylabel="Power")
 
 
 def classical(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence[str]) -> None:
     power = summary.query("study == 'classical' and hypothesis == 'power'")
-    names = [name for order in simulations.orders.values() for name in order.statistics]
     with panels(outputs, 2, 2, sharey=True) as grid:
         for order, pair in zip(simulations.orders.values(), grid, strict=True):
             sizes, of_order = order.classical, power[power.statistic.isin(order.statistics)]
@@ -38,12 +57,12 @@ def classical(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence
             for axes, (varied, values, fixed, value) in zip(pair, halves, strict=True):
                 cells = of_order[(of_order[fixed] == value) & of_order[varied].isin(values)]
                 for _, (name, example), rows in groups(cells, "statistic", "example"):
-                    style = series(names.index(name)) | {"linestyle": "-" if example == 1 else "--"}
-                    label = f"{resolve(name).title}, example {example}"
+                    style = statistic_series(name) | {"linestyle": "-" if example == 1 else "--"}
+                    label = f"{_CORRELATIONS[name]}, example {example}"
                     axes.errorbar(rows[varied], rows.rate, rows.se, label=label, **style)
                 log_axis(axes, values)
                 held = {"n1": "cases", "n": "rows"}[fixed]
-                axes.set(title=f"{value:,} {held}", ylim=(0, 1.03))
+                axes.set(title=f"{value:,} {held}", ylim=RATE_LIMITS)
                 axes.set_xlabel({"n": "Sample size $n$", "n1": "Cases $n_1$"}[varied])
             pair[0].set_ylabel("Power")
 
@@ -73,17 +92,19 @@ def timing(summary: pd.DataFrame, simulations: Simulations, outputs: Sequence[st
     with panels(outputs, 1, 2, height=2.6, sharey=True) as ((by_n, by_s),):
         for k, name, rows in groups(summary, "statistic"):
             label = f"{resolve(name).title}, $p$ = {rows.p.iloc[0]}"
+            style = statistic_series(name)
             rit, bit = rows[rows.s.isna()], rows.dropna(subset="s")
             for axes, x, timed in ((by_n, rit.n, rit), (by_s, bit.s, bit)):
-                axes.loglog(x, timed.seconds, label=label, **series(k))
+                axes.loglog(x, timed.seconds, label=label, **style)
             slope = np.polyfit(np.log(rit.n), np.log(rit.seconds), 1)[0]
-            end, lift = (rit.n.iloc[-1], rit.seconds.iloc[-1]), (4, 3 if k % 2 else -7)
-            by_n.annotate(f"{slope:.1f}", end, lift, textcoords="offset points", color=COLOURS[k])
+            end, lift = (rit.n.iloc[-1], rit.seconds.iloc[-1]), (5, 2 if k % 2 else -8)
+            by_n.annotate(
+                f"slope {slope:.1f}", end, lift, textcoords="offset points", color=style["color"]
+            )
         log_axis(by_s, sorted(summary.s.dropna().unique()))
-        by_n.margins(x=0.1)
-        by_n.set(
-            title="RIT, with the fitted power of $n$", xlabel="Sample size $n$", ylabel="Seconds"
-        )
+        seconds_axis(by_n)
+        by_n.margins(x=0.2, y=0.1)
+        by_n.set(title="RIT", xlabel="Sample size $n$", ylabel="Seconds")
         by_s.set(title="BIT at the largest $n$", xlabel="Controls per case $s$")
 
 

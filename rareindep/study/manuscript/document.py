@@ -11,7 +11,9 @@ from rareindep.atomic import atomic_path
 from rareindep.study.manuscript.rendering import render
 
 
-def compile_pdf(template: str, items: Sequence[Mapping[str, str]], seed: int, output: str) -> None:
+def compile_pdf(
+    template: str, items: Sequence[Mapping[str, str]], numbers: str, seed: int, output: str
+) -> None:
     """Each item has a `kind` (table, figure or missing), and a `path` or a `caption` or both."""
     if not (pdflatex := shutil.which("pdflatex")):
         raise OSError(
@@ -26,6 +28,7 @@ def compile_pdf(template: str, items: Sequence[Mapping[str, str]], seed: int, ou
             if "path" in item:
                 shutil.copyfile(item["path"], folder / file)
             local.append({**item, "file": file})
+        shutil.copyfile(numbers, folder / "numbers.tex")  # an author's caption may use them
         render(template, str(folder / "results.tex"), items=local, seed=seed)
         command = [
             pdflatex,

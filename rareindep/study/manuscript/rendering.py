@@ -1,22 +1,25 @@
-"""Fill a template. LaTeX ones use <% %> and << >>, since LaTeX has its own use for braces."""
+"""Fill a LaTeX or Markdown template. They use <% %> and << >>, since LaTeX needs its braces."""
 
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from rareindep.reporting.latex import latex_escape
 from rareindep.study import store
+from rareindep.study.manuscript.text import as_latex
 
 
-def render(template: str, output: str, **values: Any) -> None:
+def fill(template: store.File, **values: Any) -> str:
     environment = jinja2.Environment(
         *("<%", "%>", "<<", ">>", "<#", "#>"),
-        loader=jinja2.FileSystemLoader(Path(template).parent),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["tex"] = latex_escape
-    store.write_text(output, environment.get_template(Path(template).name).render(values))
+    environment.filters["tex"] = as_latex
+    return environment.from_string(Path(template).read_text("utf-8")).render(values)
+
+
+def render(template: store.File, output: store.File, **values: Any) -> None:
+    store.write_text(output, fill(template, **values))

@@ -9,12 +9,13 @@ from rareindep.study.manuscript.rendering import render
 
 
 def write_page(
-    template: str, comparison: str, provenance: str, checks: Sequence[str], output: str
+    template: str, comparison: str, claims: str, provenance: str, checks: Sequence[str], output: str
 ) -> None:
     render(
         template,
         output,
         cells=read_frame(comparison),
+        claims=read_frame(claims, text=["printed", "ours"]).fillna(""),
         run=store.read_json(provenance),
         checks={Path(path).stem: read_frame(path) for path in checks},
     )

@@ -1,84 +1,260 @@
-"""The paper's tables: the numbers come from the summaries, the layout from the templates."""
+"""Each kind of table, from its summary. Headers and notation are the paper's."""
 
+import itertools
 import math
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import pandas as pd
+
+from rareindep.reporting.classes import count_classes
 from rareindep.reporting.pvalues import format_pvalue
 from rareindep.statistics import resolve
+from rareindep.study import store
 from rareindep.study.data.entries import Dataset
 from rareindep.study.data.record import Record
 from rareindep.study.data.summarise import read_summary
 from rareindep.study.frames import read_frame
+from rareindep.study.manuscript.contents import PlannedTable
+from rareindep.study.manuscript.keys import group_key, rate_key
 from rareindep.study.manuscript.rendering import render
-from rareindep.study.simulation.grid import Simulations
+from rareindep.study.manuscript.tabular import Cell, Row, Tabular, latex_tabular
+from rareindep.study.manuscript.text import Marked, as_latex, rate_text, value_text
+from rareindep.study.simulation.grid import Order
 from rareindep.study.simulation.summarise import CELL
 
-_ROWS_PER_PAGE, _DRAWS_PER_PAGE = 36, 6
+_ROWS_PER_PAGE = 36
+_HYPOTHESES, _EXAMPLES = ("size", "power"), (1, 2)
+_CLASSICAL = {
+    "pearson": r"Pearson $\hat{r}^2$",
+    "kendall": r"Kendall $\hat{\tau}$",
+    "dcov": r"DC $\widehat{\mathrm{dcorr}}$",
+    "ipcov": r"IPC $\widehat{\mathrm{IPcorr}}$",
+}
+_RESCALED = {
+    "pearson": "Pearson",
+    "kendall": "Kendall's",
+    "dcov": "Distance Covariance",
+    "ipcov": "Projection Covariance",
+}
 
 
-def rates_table(
-    template: str, summary: str, *, simulations: Simulations, name: str, caption: str, output: str
+def write_table(
+    planned: PlannedTable, sources: Sequence[str], template: str, floating: str, bare: str
 ) -> None:
-    rates = read_frame(summary).fillna({"n1s": 0}).set_index(CELL)["rate"].to_dict()
-
-    def rate(*cell: Any) -> str:
-        if (name, *cell) not in rates:
-            raise ValueError(f"{summary} lacks the cell {cell}. Delete it and run again.")
-        return f"{rates[name, *cell]:.3f}"
-
-    orders = [order for key, order in simulations.orders.items() if name in (key, "classical")]
-    render(
-        template, output, orders=orders, rate=rate, statistic=resolve, name=name, caption=caption
-    )
-
-
-def dataset_table(
-    template: str,
-    summary: str,
-    *,
-    record: str,
-    key: str,
-    entry: Dataset,
-    caption: str,
-    output: str,
-) -> None:
-    shown = read_summary(entry, summary).fillna({"s": 0}).query("cleaning == @entry.show")
-    cells = {
-        (row["group"], row["statistic"], row["s"]): {
-            "value": format_value(row["value"]),
-            "pvalue": format_pvalue(
-                row["log_pvalue"], row["is_bound"], latex=True, as_in_paper=True
-            ),
-            "seconds": f"{row['seconds']:.2f}",
-        }
-        for row in shown.to_dict("records")
-    }
-    groups, draws = list(entry.groups), [0, *entry.s]
-    step = max(_ROWS_PER_PAGE // (3 * len(entry.statistics)), 1)
-    pages = [
-        (groups[g : g + step], draws[d : d + _DRAWS_PER_PAGE])
-        for g in range(0, len(groups), step)
-        for d in range(0, len(draws), _DRAWS_PER_PAGE)
-    ]
-    facts = {"full": shown.iloc[0], "record": Record.read(record)}
+    table, own = build(planned, sources), planned.options
     render(
         template,
-        output,
-        entry=entry,
-        name=key,
-        cells=cells,
-        pages=pages,
-        statistic=resolve,
-        caption=caption,
-        **facts,
+        floating,
+        tabulars=[latex_tabular(table, page) for page in table.pages],
+        labels=planned.labels,
+        caption=as_latex(planned.caption) if own.caption is None else own.caption.strip(),
+        note=as_latex(table.note) if own.note is None else own.note.strip(),
+    )
+    store.write_text(bare, latex_tabular(table, table.body) + "\n")
+
+
+def build(planned: PlannedTable, sources: Sequence[str]) -> Tabular:
+    return _KINDS[planned.kind](planned, *sources)
+
+
+def _heading(*cells: Cell | str, rule_from: int = 1) -> Row:
+    return Row(cells, rule_from, is_heading=True)
+
+
+def _ruled(rows: Sequence[Row], rule_from: int = 1) -> list[Row]:
+    return [*rows[:-1], rows[-1]._replace(rule_from=rule_from)]
+
+
+def _symbol(statistic: str, is_sampled: bool = False) -> str:
+    return "$T_{" + resolve(statistic).symbol + r",\mathrm{S}" * is_sampled + "}$"
+
+
+def _complexity(planned: PlannedTable) -> Tabular:
+    pairs = ("O(p n^2)", "O(p n_1^2 s^2)")
+    work = {
+        "pearson": ("O(n)", "O(n_1 s)"),
+        "kendall": (r"O(n \log n)", r"O\{n_1 s \log(n_1 s)\}"),
+        "dcov": pairs,
+        "ipcov": pairs,
+    }
+    head = [
+        _heading("RIT", "Computational", "BIT", "Computational", rule_from=0),
+        _heading("Notation", "Complexity", "Notation", "Complexity"),
+    ]
+    rows = [
+        Row(list(map(Marked, [_symbol(name), f"${rit}$", _symbol(name, True), f"${bit}$"])))
+        for name, (rit, bit) in work.items()
+    ]
+    return Tabular(["c", "c|", "c", "c"], head, [_ruled(rows)])
+
+
+class _Rates:
+    """Rows of simulated rates: the sizes on the left and the powers on the right."""
+
+    def __init__(self, planned: PlannedTable, summary: str, width: int) -> None:
+        self._study, self._summary, self._width = planned.name, summary, width
+        self._with_errors = planned.options.standard_errors
+        cells = read_frame(summary).to_dict("records")
+        self._cells = {rate_key(*(cell[name] for name in CELL)): cell for cell in cells}
+
+    def rows(self, first: int, cells: Sequence[tuple[str, int, int, int, int]]) -> list[Row]:
+        """Each of the `cells` is (statistic, example, n, n1, n1s)."""
+        rates: list[Cell | str] = [str(first)]
+        errors = [""]
+        for hypothesis in _HYPOTHESES:
+            for statistic, example, *sizes in cells:
+                key = rate_key(self._study, statistic, example, hypothesis, *sizes)
+                if key not in self._cells:
+                    raise ValueError(f"{self._summary} lacks {key}. Delete it and run again.")
+                rates.append(Cell(rate_text(self._cells[key]["rate"]), key=key))
+                errors.append(f"({rate_text(self._cells[key]['se'])})")
+            rates += (blanks := [""] * (self._width - len(cells)))
+            errors += blanks
+        return [Row(rates), Row(errors)] if self._with_errors else [Row(rates)]
+
+    def title(self, first: str, text: str) -> Row:
+        return _heading(Marked(first), Cell(Marked(text), 2 * self._width), rule_from=0)
+
+    def table(self, head: list[Row], body: list[Row]) -> Tabular:
+        halves = [Cell(f"Empirical {word}", self._width) for word in ("Size", "Power")]
+        columns = ["l|", *"c" * (self._width - 1), "c|", *"c" * self._width]
+        note = "Monte Carlo standard errors are in parentheses." * self._with_errors
+        return Tabular(columns, [_heading("", *halves), *head], [body], note)
+
+
+def _classical(planned: PlannedTable, summary: str) -> Tabular:
+    orders: list[Order] = list(planned.subject.orders.values())
+    width = 2 * max(len(order.statistics) for order in orders)
+    rates, body = _Rates(planned, summary, width), []
+    for order in orders:
+        grid, tests = order.classical, list(itertools.product(order.statistics, _EXAMPLES))
+        names = [Cell(Marked(_CLASSICAL[name]), 2) for name in order.statistics]
+        body.append(_heading("", *[*names, *[""] * (width - len(tests))] * 2))
+        halves = {
+            ("$n$", f"Case 1: Fixed $n_1 = {_grouped(grid.fixed_n1)}$"): {
+                n: (n, grid.fixed_n1) for n in grid.n
+            },
+            ("$n_1$", f"Case 2: Fixed $n = {_grouped(grid.fixed_n)}$"): {
+                n1: (grid.fixed_n, n1) for n1 in grid.n1
+            },
+        }
+        for title, sizes in halves.items():
+            rows = [rates.title(*title)]
+            for first, (n, n1) in sizes.items():
+                rows += rates.rows(first, [(*test, n, n1, 0) for test in tests])
+            body += _ruled(rows)
+    return rates.table([_heading("", *["Eg.1", "Eg.2"] * width)], body)
+
+
+def _grouped(number: int) -> str:
+    """In maths, where a bare comma would be followed by a space."""
+    return f"{number:,}".replace(",", "{,}")
+
+
+def _rescaled(planned: PlannedTable, summary: str) -> Tabular:
+    grid, drawn = planned.subject.rescaled, len(planned.subject.rescaled.n1s)
+    rates, body = _Rates(planned, summary, drawn + 1), []
+    for example, name in itertools.product(_EXAMPLES, planned.subject.statistics):
+        rows = [rates.title("$n_1$", f"Rescaled {_RESCALED[name]} {_symbol(name)} Eg.{example}")]
+        for n1 in grid.n1:
+            rows += rates.rows(n1, [(name, example, grid.n, n1, n1s) for n1s in (0, *grid.n1s)])
+        body += _ruled(rows)
+    head = [
+        _heading("", *["", Cell(Marked("$n_1 s$"), drawn)] * 2),
+        _heading("", *["RIT", *map(str, grid.n1s)] * 2),
+    ]
+    return rates.table(head, body)
+
+
+def _dataset(planned: PlannedTable, summary: str, record: str) -> Tabular:
+    entry: Dataset = planned.subject
+    shown = read_summary(entry, summary).query("cleaning == @entry.show")
+    groups = []
+    for group, of_group in shown.groupby("group", sort=False):
+        rows = []
+        for _, tests in of_group.groupby("statistic", sort=False):
+            rows += _ruled(list(_test_rows(planned, tests.to_dict("records"))), rule_from=2)
+        title = Cell(entry.groups[str(group)].title, rows=len(rows))
+        groups.append(_ruled([Row([title, *rows[0].cells[1:]]), *rows[1:]]))
+    step = max(_ROWS_PER_PAGE // len(groups[0]), 1)
+    return Tabular(
+        columns=["l|", "l|", *"c" * (len(entry.s) + 1)],
+        head=[_heading("Feature Group", "", "RIT", *(Marked(f"$s = {s:g}$") for s in entry.s))],
+        pages=[list(itertools.chain(*groups[k : k + step])) for k in range(0, len(groups), step)],
+        note=" ".join(_notes(entry, shown.iloc[0], Record.read(record))),
+        warning="Synthetic data" if entry.stand_in else "",
     )
 
 
-def format_value(value: float) -> str:
-    """Two decimals as in the paper, and two significant digits where those would show none."""
-    if value == 0 or 0.095 <= abs(value) < 1e6:
-        return f"{value:.2f}" if value >= 0 else f"${value:.2f}$"
-    if 1e-3 <= abs(value) < 1:
-        return f"${value:.{1 - math.floor(math.log10(abs(value)))}f}$"
-    mantissa, exponent = f"{value:.1e}".split("e")
-    return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+def _test_rows(planned: PlannedTable, tests: Sequence[dict[Any, Any]]) -> Iterator[Row]:
+    """One statistic on one group: a column for RIT, and one for each s."""
+
+    def row(head: str, quantity: str, text: Callable[[dict[Any, Any]], str]) -> Row:
+        keys = (group_key(planned.name, t["group"], t["statistic"], t["s"]) for t in tests)
+        cells = [
+            Cell(Marked(text(test)), key=f"{key}/{quantity}")
+            for test, key in zip(tests, keys, strict=True)
+        ]
+        return Row(["", Marked(head), *cells])
+
+    def interval(test: dict[Any, Any]) -> str:
+        if math.isnan(test["ci_low"]):
+            return ""
+        return f"({value_text(test['ci_low'])}, {value_text(test['ci_high'])})"
+
+    def pvalue(test: dict[Any, Any]) -> str:
+        text = format_pvalue(test["log_pvalue"], test["is_bound"], latex=True, as_in_paper=True)
+        return f"({text})"
+
+    symbol = _symbol(tests[0]["statistic"], is_sampled=len(tests) > 1)
+    yield row(symbol, "statistic", lambda test: value_text(test["value"]))
+    if planned.options.standard_errors:  # the intervals are not symmetric, so both ends are given
+        yield row("(95% interval)", "ci_low", interval)
+    yield row("(p-value)", "pvalue", pvalue)
+    yield row("time(sec)", "seconds", lambda test: value_text(test["seconds"]))
+
+
+def _notes(entry: Dataset, full: pd.Series, record: Record) -> Iterator[str]:
+    """`full` is RIT's row of the summary."""
+    counts = count_classes(full.n_cases, full.case_labels, full.n_controls, full.control)
+    if dropped := record.rows - full.n_cases - full.n_controls:
+        counts += f", after dropping {dropped:,} rows with a missing value or outside the filters"
+        counts += ", or without a case and a control to compare" if record.adjusted_for else ""
+    if len(entry.cleanings) > 1:
+        counts += f" (cleaning: {entry.cleanings[entry.show].name})"
+    yield f"{counts}."
+    if any(not group.columns for group in entry.groups.values()):
+        yield f"Features: {_at_most(300, ', '.join(record.names))}."
+    if record.adjusted_for:
+        yield f"Adjusted for {', '.join(record.adjusted_for)}, which no group then includes."
+    if record.left_out:
+        yield f"Left out: {_at_most(200, ', '.join(record.left_out))}."
+    if record.notes:
+        yield _at_most(600, " ".join(record.notes))
+    if entry.standardize == "rank":
+        yield "Each feature was replaced by its standardised ranks."
+    if record.origin == "altered":
+        yield "The file's checksum is not the expected one."
+    if not entry.stand_in:
+        yield from filter(None, [entry.note, entry.attribution and f"Data: {entry.attribution}"])
+
+
+def _at_most(letters: int, text: str) -> str:
+    return textwrap.shorten(text, letters, placeholder="...")
+
+
+def _features(planned: PlannedTable) -> Tabular:
+    rows = [Row([group.title, group.description], 1) for group in planned.subject.groups.values()]
+    columns = [r"p{0.25\linewidth}|", r"p{0.6\linewidth}"]
+    return Tabular(columns, [_heading("Group Name", "Feature Definitions")], [rows])
+
+
+_KINDS: dict[str, Callable[..., Tabular]] = {
+    "complexity": _complexity,
+    "classical": _classical,
+    "rescaled": _rescaled,
+    "dataset": _dataset,
+    "features": _features,
+}

@@ -55,7 +55,8 @@ def _run(script: str) -> NoReturn:
         runpy.run_path(script, run_name="__main__")
         status = 0
     except SystemExit as stop:
-        print(stop.code, file=sys.stderr)
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
     except Exception:
         traceback.print_exc()
     finally:

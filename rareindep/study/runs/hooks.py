@@ -4,14 +4,18 @@ Snakemake's own onstart, onsuccess and onerror are skipped in a module and after
 only once the jobs are planned. So this wraps the two methods by which Snakemake 9 starts to work.
 """
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from snakemake.logging import logger
+
 from rareindep.study.runs.launching import forked_jobs
 from rareindep.study.runs.locks import sole_lock
+from rareindep.study.runs.outcome import JobRecord
 from rareindep.study.runs.run import Run
 from rareindep.study.settings import Settings
 
@@ -37,12 +41,33 @@ def _executing(workflow: Any, execute: Callable[..., Any], root: Path) -> Callab
                 elif not kind.dryrun_exec:
                     for folder in {run.results.resolve(): run.results for run in runs}.values():
                         stack.enter_context(sole_lock(folder))
+                    stack.enter_context(_summarised(workflow))
                     for run in runs:
                         stack.enter_context(run.keeping_results_true(trust_files=kind.touch_exec))
                     stack.enter_context(forked_jobs(root / "workflow" / "scripts"))
             return execute(executor_plugin=executor_plugin, **options)
 
     return wrapped
+
+
+@contextmanager
+def _summarised(workflow: Any) -> Iterator[None]:
+    jobs, succeeded = JobRecord(), False
+    logger.addHandler(jobs)
+    try:
+        yield
+        succeeded = True
+    finally:
+        logger.removeHandler(jobs)
+        lines = list(jobs.lines(succeeded))
+        lines += [
+            f"Snakemake's log: {os.path.relpath(p)}" for p in workflow.logger_manager.get_logfile()
+        ]
+        try:
+            with _exiting_on_error():
+                lines += [line for run in workflow.rareindep_runs.values() for line in run.close()]
+        finally:
+            logger.info("\n".join(["", *lines]), extra={"is_summary": True})
 
 
 def _reporting(workflow: Any, create_report: Callable[..., Any]) -> Callable[..., Any]:

@@ -20,6 +20,21 @@ def is_downloaded(entry: Dataset) -> bool:
     return bool(entry.sources) and not entry.stand_in and not own_file(entry).exists()
 
 
+def downloaded(settings: Settings) -> list[str]:
+    return [n for n, entry in settings.datasets.items() if not entry.like and is_downloaded(entry)]
+
+
+def failed_downloads(settings: Settings) -> dict[str, str]:
+    """The error of each data set that was tried and is still lacking."""
+    errors = {}
+    for name in downloaded(settings):
+        attempt = Path(settings.results, "downloads", name, "attempt.json")
+        error = attempt.exists() and store.read_json(attempt)["error"]
+        if error and not raw_file(settings, name):
+            errors[name] = error
+    return errors
+
+
 def shelf(settings: Settings, name: str) -> Shelf:
     entry = settings.datasets[name]
     return Shelf.of(Path(settings.resources, "downloads", name), entry.sources, tuple(entry.expect))

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rareindep.study.data.entries import Dataset
+from rareindep.study.manuscript.contents import OVERVIEW
 from rareindep.study.runs.fingerprint import fingerprint
 from rareindep.study.settings import Settings
 from rareindep.study.simulation.grid import BATCHES, ORDERS
@@ -54,8 +55,12 @@ class _Cook:
     def _files(self, pattern: str) -> list[bytes]:
         return [path.read_bytes() for path in sorted(self._workflow.glob(pattern))]
 
-    def _table(self, script: str, *ingredients: object) -> str:
-        return self._made(script, self._files("templates/*"), *ingredients)
+    def _written(self, script: str, *ingredients: object) -> str:
+        return self._made(script, self._files("templates/*.*"), *ingredients)
+
+    def _table(self, name: str, *ingredients: object) -> Recipes:
+        recipe = self._written("table", self._settings.tables.get(name), *ingredients)
+        return dict.fromkeys([f"tables/{name}.tex", f"tables/bare/{name}.tex"], recipe)
 
     def _figure(self, name: str, script: str, *ingredients: object) -> Recipes:
         files = (f"figures/{name}.{suffix}" for suffix in ("pdf", "png"))
@@ -77,8 +82,7 @@ class _Cook:
             made[f"parts/{name}/{key}"] = sums = self._made("pair_sums", groups)
             made[f"tests/{name}/{key}"] = self._made("run_test", sums, seed)
         made[f"summary/{name}.tsv"] = summary = self._made("dataset_summary", made, entry.shown())
-        made[f"tables/{name}.tex"] = self._table("dataset_table", summary)
-        made[f"tables/{name}_features.tex"] = self._table("fixed_table", entry.shown())
+        made |= self._table(name, summary) | self._table(f"{name}_features", entry.shown())
         made |= self._figure(name, "dataset_figure", summary)
         return made | (self._screen(name, entry, content) if entry.screen else {})
 
@@ -107,9 +111,9 @@ class _Cook:
             made[f"summary/{name}.tsv"] = self._made(
                 "rates", runs, simulations.chunks(), simulations.alpha
             )
-        made["tables/complexity.tex"] = self._table("fixed_table")
+        made |= self._table("complexity")
         for name in ("classical", *ORDERS):
-            made[f"tables/{name}.tex"] = self._table("rates_table", made["summary/simulations.tsv"])
+            made |= self._table(name, made["summary/simulations.tsv"])
         for name, summary in SIMULATION_FIGURES.items():
             made |= self._figure(name, "simulation_figure", made[f"summary/{summary}.tsv"])
         return made
@@ -135,8 +139,9 @@ class _Cook:
         wanted = [parts[f"datasets/{name}"] for name in settings.wanted]
         shown = digest(parts, made) if settings.paper else digest(wanted)
         provenance = self._made("provenance", shown, settings.record)
+        made |= dict.fromkeys(OVERVIEW, self._written("overview", parts, provenance, published))
         return made | {
             "provenance.json": provenance,
-            "results.pdf": self._table("pdf", shown, settings.seed),
-            "reproduction.md": self._table("reproduction_page", provenance, parts, made),
+            "results.pdf": self._written("pdf", shown, settings.seed),
+            "reproduction.md": self._written("reproduction_page", provenance, parts, made),
         }

@@ -8,9 +8,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from rareindep.study import store
+from rareindep.study.manuscript.contents import OVERVIEW, PAGE
+from rareindep.study.manuscript.overview import summary_lines, write_overview
+from rareindep.study.manuscript.results import Results
 from rareindep.study.runs.contents import Content
 from rareindep.study.runs.ledger import Ledger
-from rareindep.study.runs.raw_files import adopt_download, is_downloaded, raw_file
+from rareindep.study.runs.raw_files import adopt_download, downloaded, failed_downloads, raw_file
 from rareindep.study.runs.recipes import Recipes, all_recipes, digest
 from rareindep.study.settings import Settings
 
@@ -75,7 +78,22 @@ class Run:
         finally:
             self._open_ledger = None
             self._check_provenance(ledger)
-            self._report_failed_downloads()
+
+    def close(self) -> list[str]:
+        """Refresh the files that cover all results, and say what the folder now holds."""
+        results = current_results(self._root, self._settings)
+        try:
+            write_overview(results)
+        except BaseException:
+            for name in OVERVIEW:  # better none than one that lacks what has just changed
+                (self.results / name).unlink(missing_ok=True)
+            raise
+        failed = failed_downloads(self._settings).items()
+        return [
+            *summary_lines(results),
+            *(f"The data set {name} is unavailable. {error}" for name, error in failed),
+            f"Open {self.results / PAGE}",
+        ]
 
     @property
     def _settings_digest(self) -> str:
@@ -103,13 +121,9 @@ class Run:
             if not all((self.results / path).exists() for path in listed):
                 ledger.withdraw(file.name)
 
-    def _downloaded(self) -> list[str]:
-        entries = self._settings.datasets.items()
-        return [name for name, entry in entries if not entry.like and is_downloaded(entry)]
-
     def _prepare_downloads(self) -> None:
         """Where an earlier attempt left no file, a new retry.txt makes Snakemake try again."""
-        for name in self._downloaded():
+        for name in downloaded(self._settings):
             adopt_download(self._settings, name)
             folder = self.results / "downloads" / name
             if (folder / "attempt.json").exists() and not raw_file(self._settings, name):
@@ -119,12 +133,11 @@ class Run:
                 os.utime(folder / "attempt.json", (age, age))
                 store.write_text(folder / "retry.txt", f"{datetime.now(UTC)}\n")
 
-    def _report_failed_downloads(self) -> None:
-        for name in self._downloaded():
-            attempt = self.results / "downloads" / name / "attempt.json"
-            error = attempt.exists() and store.read_json(attempt)["error"]
-            if error and not raw_file(self._settings, name):
-                _say(f"\nThe data set {name} is unavailable. {error}")
+
+def current_results(root: Path, settings: Settings) -> Results:
+    folder = Path(settings.results)
+    current = {path.relative_to(folder).as_posix() for path in folder.rglob("*")}
+    return Results(root / "workflow", settings, current, failed_downloads(settings))
 
 
 def _say(text: str) -> None:

@@ -1,0 +1,150 @@
+"""Which tables and figures a config has, in reading order, each with its caption and sources.
+
+The rules, the PDF and the results page all follow this one list. Paths are under the results folder.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import yaml
+
+from rareindep.study.manuscript.options import TableOptions
+from rareindep.study.manuscript.text import Marked, literal
+from rareindep.study.settings import Settings
+
+# Each table's number and label in the paper.
+_IN_THE_PAPER = {
+    "complexity": (1, "tab:computation"),
+    "classical": (2, "tab:Classical_Statistics"),
+    "first_order": (3, "tab:computation_pearson_and_kendall"),
+    "p53": (4, "tab:p53"),
+    "credit": (5, "tab:credit"),
+    "second_order": (6, "tab:computation_dcor_and_ipcor"),
+    "credit_features": (7, "tab:credit_intro"),
+}
+NUMBERS_TEX, NUMBERS = "numbers.tex", "summary/numbers.tsv"
+CLAIMS, PAGE = "summary/claims.tsv", "index.html"
+OVERVIEW = (NUMBERS_TEX, NUMBERS, PAGE, CLAIMS)  # these cover whichever results exist
+_SIMULATED = "summary/simulations.tsv"
+
+
+class PlannedTable(NamedTuple):
+    """`kind` names its function in `tables`, which takes `subject` and the `sources`."""
+
+    name: str
+    kind: str
+    caption: Marked
+    subject: Any
+    sources: list[str]
+    options: TableOptions
+    number: int | None  # in the paper
+    labels: list[str]
+
+    @property
+    def files(self) -> list[str]:
+        return [f"tables/{self.name}.tex", f"tables/bare/{self.name}.tex"]
+
+
+class PlannedFigure(NamedTuple):
+    name: str
+    caption: Marked
+    sources: list[str]
+    number: int | None = None  # in the paper
+
+    @property
+    def files(self) -> list[str]:
+        return [f"figures/{self.name}.{suffix}" for suffix in ("pdf", "png")]
+
+
+class Section(NamedTuple):
+    """`kind` is simulations, dataset, comparison or extensions."""
+
+    kind: str
+    name: str
+    title: str
+    items: list[PlannedTable | PlannedFigure]
+    is_wanted: bool  # by the default target
+
+    @property
+    def files(self) -> list[str]:
+        """What its target makes. A parsing record is no result, and is made on the way."""
+        paths = (path for item in self.items for path in (*item.sources, *item.files))
+        return list(dict.fromkeys(path for path in paths if not path.startswith("data/")))
+
+
+class Contents:
+    def __init__(self, templates: Path, settings: Settings) -> None:
+        self._settings = settings
+        self._captions = yaml.safe_load((templates / "captions.yaml").read_text("utf-8"))
+        self._jinja = jinja2.Environment(undefined=jinja2.StrictUndefined, finalize=literal)
+        self._jinja.filters["grouped"] = lambda number: f"{number:,}"
+        self.sections = list(self._sections())
+        items = [item for section in self.sections for item in section.items]
+        self.tables = {item.name: item for item in items if isinstance(item, PlannedTable)}
+        self.figures = {item.name: item for item in items if isinstance(item, PlannedFigure)}
+
+    def _sections(self) -> Iterator[Section]:
+        settings = self._settings
+        yield Section("simulations", "simulations", "Simulations", self._studies(), settings.paper)
+        for name, entry in settings.datasets.items():
+            items = list(self._dataset(name))
+            yield Section("dataset", name, entry.title, items, name in settings.wanted)
+        figure = self._figure("comparison", "comparison", "summary/comparison.tsv")
+        title = "Agreement with the paper"
+        yield Section("comparison", "comparison", title, [figure], settings.paper)
+        checks = [f"extensions/{check}" for check in settings.extensions]
+        items = [self._figure(check, check, f"summary/{check}.tsv") for check in checks]
+        yield Section("extensions", "extensions", "Checks of the theory", items, settings.paper)
+
+    def _studies(self) -> list[PlannedTable | PlannedFigure]:
+        simulations = self._settings.simulations
+        introduction = self._figure("rare_events", "rare_events", "summary/introduction.tsv")
+        return [
+            introduction._replace(number=1),
+            self._table("complexity", "complexity", None),
+            self._figure("timing", "timing", "summary/timing.tsv"),
+            self._table("classical", "classical", simulations, _SIMULATED),
+            self._figure("classical", "classical", _SIMULATED),
+            *(
+                self._table(name, "rescaled", order, _SIMULATED, caption=name)
+                for name, order in simulations.orders.items()
+            ),
+            self._figure("subsampling", "subsampling", _SIMULATED),
+        ]
+
+    def _dataset(self, name: str) -> Iterator[PlannedTable | PlannedFigure]:
+        entry, summary = self._settings.datasets[name], f"summary/{name}.tsv"
+        shown, own = entry.shown(), {"entry": entry}
+        if entry.statistics:
+            yield self._table(name, "dataset", shown, summary, f"data/{name}/record.json", **own)
+            if entry.is_described:
+                yield self._table(f"{name}_features", "features", shown, **own)
+            yield self._figure(name, "dataset", summary, **own)
+        if entry.screen:
+            yield self._figure(f"screens/{name}", "screen", f"screens/{name}.tsv", **own)
+
+    def _table(
+        self, name: str, kind: str, subject: Any, *sources: str, caption: str = "", **values: Any
+    ) -> PlannedTable:
+        is_papers = name in _IN_THE_PAPER and ("entry" not in values or values["entry"].paper)
+        number, label = _IN_THE_PAPER[name] if is_papers else (None, None)
+        options = self._settings.tables.get(name, TableOptions())
+        return PlannedTable(
+            name=name,
+            kind=kind,
+            caption=self.caption("tables", caption or kind, **values),
+            subject=subject,
+            sources=list(sources),
+            options=options,
+            number=number,
+            labels=list(dict.fromkeys(filter(None, [f"tab:{name}", label, options.label]))),
+        )
+
+    def _figure(self, name: str, caption: str, source: str, **values: Any) -> PlannedFigure:
+        return PlannedFigure(name, self.caption("figures", caption, **values), [source])
+
+    def caption(self, kind: str, name: str, **values: Any) -> Marked:
+        template = self._jinja.from_string(self._captions[kind][name])
+        return Marked(" ".join(template.render(**self._settings._asdict(), **values).split()))
