@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
+from running import rareindep
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -20,3 +22,36 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("RAREINDEP_DATA does not name a folder with the real data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory, worker_id):
+    """Call `make(folder)` once for all of pytest's workers. Tests must not change that folder."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared if worker_id == "master" else shared.parent
+
+    def made(name, make):
+        import fcntl  # as the workflow does, and not on Windows
+
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (done := shared / f"{name}.done").exists():
+                (shared / name).mkdir()
+                make(shared / name)
+                done.touch()
+        return shared / name
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def demo(made_once):
+    """The folder of a finished demo. printed.txt has what the run printed."""
+
+    def make(folder):
+        targets = ["all", "reproduction_page", *["pdf"] * bool(shutil.which("pdflatex"))]
+        run = rareindep("reproduce", "--preset", "demo", "--", *targets, cwd=folder)
+        assert run.returncode == 0, run.stderr
+        (folder / "printed.txt").write_text(run.stdout + run.stderr)
+
+    return made_once("demo", make)

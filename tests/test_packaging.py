@@ -28,14 +28,19 @@ def test_the_wheel_runs_the_workflow_from_a_read_only_folder(tmp_path):
         path.chmod(0o555)
     folder.mkdir()
     payments().to_csv(folder / "data.csv")
-    (folder / "config.yaml").write_text(yaml.safe_dump(own_data(file="data.csv")))
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     (prefix := tmp_path / "my env").symlink_to(sys.prefix)
-    command = [prefix / "bin/python", "-m", "rareindep", "reproduce"]
-    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert str(site) in run.stderr
-    assert read_tsv(folder / "results/summary/mine.tsv").pvalue[0] < 0.01
+
+    def run(*arguments):
+        command = [prefix / "bin/python", "-m", *arguments]
+        run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr
+        return run.stderr
+
+    run("rareindep", "init", ".", "--data", "data.csv", "--label", "fraud")
+    assert str(site) in run("snakemake", "--cores", "all")
+    assert read_tsv(folder / "results/summary/study.tsv").pvalue[0] < 0.01
+    assert "Nothing to be done" in run("rareindep", "reproduce")
     assert sorted(site.rglob("*")) == installed
     for path in installed:
         path.chmod(0o755)

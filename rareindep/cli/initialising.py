@@ -40,9 +40,8 @@ def run(folder: Path, source: Input | None) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with (folder / name).open("x", encoding="utf-8") as file:
             file.write(text)
-    say(
-        f"Wrote {folder / 'config.yaml'}, for {source.path if source else 'a synthetic example'}. Read it, then run:"
-    )
+    subject = source.path if source else "a synthetic example"
+    say(f"Wrote {folder / 'config.yaml'}, for {subject}. Read it, then run:")
     say(f"\n    cd {shlex.quote(str(folder))}\n    snakemake --cores all\n")
     say("The results will be in results/index.html there.")
 

@@ -33,4 +33,6 @@ def test_a_page_prints_what_it_shows(page, tmp_path):
 def test_a_shown_config_is_valid(page):
     for text in examples.blocks(page, "yaml"):
         config = yaml.safe_load(text)
-        assert config["datasets"].keys() <= load_settings(examples.ROOT, config).datasets.keys()
+        settings = load_settings(examples.ROOT, config)
+        for key in ("datasets", "tables"):
+            assert config.get(key, {}).keys() <= getattr(settings, key).keys()

@@ -12,11 +12,9 @@ HAS_TEX = bool(shutil.which("pdflatex"))
 TARGETS = ["all", "simulations", "credit", "p53", "datasets", "extensions", "comparison"]
 
 
-def test_the_demo_makes_every_table_and_figure(tmp_path):
-    demo = yaml.safe_load((ROOT / "workflow/presets/demo.yaml").read_text())
-    snakemake(tmp_path, demo, "all", "reproduction_page", *["pdf"] * HAS_TEX)
-    assert [path.name for path in (tmp_path / "results").iterdir()] == ["demo"]
-    results = tmp_path / "results/demo"
+def test_the_demo_makes_every_table_and_figure(demo):
+    assert [path.name for path in (demo / "results").iterdir()] == ["demo"]
+    results = demo / "results/demo"
     made = output_files(results)
     for name, columns in released("outputs").items():
         assert starts_with(made[name], columns), name
@@ -32,6 +30,16 @@ def test_the_demo_makes_every_table_and_figure(tmp_path):
         json.loads((results / "provenance.json").read_text())["inputs"]["p53"]["origin"]
         == "synthetic"
     )
-    assert "Nothing to be done" in snakemake(tmp_path, demo, *TARGETS)
+    preset = yaml.safe_load((ROOT / "workflow/presets/demo.yaml").read_text())
+    assert "Nothing to be done" in snakemake(demo, preset, *TARGETS)
     if HAS_TEX:
         assert "Overfull" not in (results / "logs/pdf.log").read_text()
+
+
+def test_the_demo_prints_a_screenful_and_says_where_to_look(demo):
+    lines = (demo / "printed.txt").read_text().splitlines()
+    assert len(lines) <= 50
+    assert lines[-1] == "Open results/demo/index.html"
+    assert "Synthetic data stood in for p53, credit, credit_adjusted." in lines
+    log = next(line.split(": ")[1] for line in lines if line.startswith("Snakemake's log"))
+    assert "rule replicate:" in (demo / log).read_text()

@@ -5,7 +5,9 @@ import pytest
 from running import ROOT, read_tsv
 
 from rareindep.study import store
-from rareindep.study.manuscript.comparison import Compared, compare
+from rareindep.study.manuscript.claims import all_claims
+from rareindep.study.manuscript.comparison import Compared, compare, write_comparison
+from rareindep.study.manuscript.results import Results
 from rareindep.study.settings import load_settings
 
 PUBLISHED = ROOT / "workflow/published"
@@ -20,8 +22,8 @@ def printed_rates():
 
 def compared(folder, rates, datasets):
     rates.to_csv(folder / "rates.tsv", sep="\t", index=False)
-    files = PUBLISHED / "rates.tsv", PUBLISHED / "real_data.tsv", folder / "rates.tsv"
-    compare(*files, datasets, SETTINGS.comparison, folder / "out.tsv")
+    table = compare(PUBLISHED, folder / "rates.tsv", datasets, SETTINGS.comparison)
+    write_comparison(table, folder / "out.tsv")
     return read_tsv(folder / "out.tsv")
 
 
@@ -51,6 +53,33 @@ def test_rates(tmp_path):
     assert table.verdict[:2].tolist() == ["agrees", "differs"]
     counts = {"agrees": 451, "not compared": 3 * 34, "known difference": 28, "differs": 1}
     assert table.verdict.value_counts().to_dict() == counts
+
+
+def test_a_few_replications_give_no_verdict(tmp_path):
+    """With 20 of them, a size of 0.20 is within three standard errors of 0.05."""
+    table = compared(tmp_path, printed_rates().assign(replications=20), {})
+    assert set(table.reason[table.quantity == "rate"]) == {"Too few replications to judge"}
+
+
+def test_claims_about_the_simulations(tmp_path):
+    def verdicts(rates):
+        (tmp_path / "summary").mkdir(exist_ok=True)
+        rates.to_csv(tmp_path / "summary/simulations.tsv", sep="\t", index=False)
+        settings = SETTINGS._replace(results=str(tmp_path))
+        results = Results(ROOT / "workflow", settings, {"summary/simulations.tsv"}, {})
+        return {claim.claim: claim.verdict for claim in all_claims(results)}
+
+    # The paper's own tables bear out its prose. The other parts have not run.
+    same = verdicts(rates := printed_rates())
+    assert {(claim.startswith("Table"), verdict) for claim, verdict in same.items()} == {
+        (True, "agrees"),
+        (False, "not compared"),
+    }
+    is_changed = rates.eval("study == 'first_order' and hypothesis == 'power' and n1s == 2000")
+    changed = verdicts(rates.assign(rate=rates.rate - 0.2 * is_changed))
+    assert [claim for claim in same if changed[claim] != same[claim]] == [
+        "Table 3: largest gap in power between RIT and BIT at n1 s = 2,000"
+    ]
 
 
 def test_real_data_agrees_within_five_percent_beyond_rounding(tmp_path):

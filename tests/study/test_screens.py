@@ -44,7 +44,8 @@ def test_the_gathered_blocks_are_the_unsplit_screen(cells, tmp_path):
     assert "screens/cells.tsv" in provenance["results"]
 
     screen["adjust"] = "holm"
-    assert set(planned(tmp_path, config)) == {"screen", "screen_figure", "provenance", "all"}
+    gathering = {"provenance", "overview", "all"}
+    assert set(planned(tmp_path, config)) == {"screen", "screen_figure", *gathering}
     (tmp_path / "cells.csv").write_text("kind,batch,g1,colour\n")
     snakemake(tmp_path, config, succeeds=False)
     assert not (tmp_path / "results/screens/cells.tsv").exists()

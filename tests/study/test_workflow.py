@@ -63,7 +63,7 @@ def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
         (package / module).write_text(original)
         return set(jobs)
 
-    tests = {"test", "dataset_summary", "dataset_table"}
+    tests = {"test", "dataset_summary", "table"}
     simulations = {"replicate", "rates", "simulation_figure"}
     assert after({}) == {}
     assert set(after({"seed": 2})) == tests | simulations
@@ -75,11 +75,11 @@ def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
     assert after_editing("pairwise/kernels.py") == tests | simulations
     assert after_editing("reporting/figures.py") == {"simulation_figure"}
     assert after_editing("study/data/transfer.py") == set()
-    assert after_editing("reporting/latex.py") == {"dataset_table"}
+    assert after_editing("reporting/latex.py") == {"table"}
     with (package / "reporting/latex.py").open("a") as module:
         module.write("\n")
     printed = snakemake(tmp_path, config, *targets, **copy)
-    assert re.findall(r"^localrule (\w+)", printed, re.MULTILINE) == ["dataset_table"]
+    assert re.findall(r"^localrule (\w+)", printed, re.MULTILINE) == ["table"]
 
 
 def test_no_computation_depends_on_how_results_are_shown():
@@ -92,7 +92,10 @@ def test_no_computation_depends_on_how_results_are_shown():
 def test_the_real_credit_file(real_data, tmp_path):
     credit = {"file": str(real_data / "cs-training.csv.gz"), "sources": [], "s": []}
     config = {"datasets": OFFLINE | {"credit": credit | {"expect": {"sha256": None}}}}
-    snakemake(tmp_path, config, "results/summary/credit.tsv")
+    printed = snakemake(tmp_path, config, "credit")
+    assert printed.splitlines()[-1] == "Open results/index.html"
+    assert "{credit/cases}{8{,}210}" in (tmp_path / "results/numbers.tex").read_text()
+    assert "8,210 cases" in (tmp_path / "results/index.html").read_text()
     summary = read_tsv(tmp_path / "results/summary/credit.tsv")
     # From a separate direct computation: dcov and ipcov of each group.
     complete = [0.052510, 0.040653, 0.379373, 0.331502, 0.172360, 0.103567]

@@ -42,7 +42,9 @@ rule screen:
     params:
         code=code("screen"),
         adjust=lambda wildcards: entry(wildcards).screen.adjust,
-        caption=lambda wildcards: as_plain(CONTENTS.caption("tables", "screen", entry=entry(wildcards))),
+        caption=lambda wildcards: as_plain(
+            CONTENTS.caption("tables", "screen", entry=entry(wildcards))
+        ),
     script:
         "../scripts/screen.py"
 

@@ -5,16 +5,16 @@ tables:
     features. BIT also reads the input once.
   classical: >-
     Study 1: how often the classical tests reject at level {{ simulations.alpha }}, as the sample
-    grows and as the cases grow. {{ simulations.replications | grouped }} replications.
+    grows and as the cases grow. From {{ simulations.replications | grouped }} replications.
   first_order: >-
     Study 2, first order: how often RIT and BIT reject at level {{ simulations.alpha }} under the
     normal limit, with $n$ = {{ simulations.first_order.rescaled.n | grouped }}.
-    {{ simulations.replications | grouped }} replications.
+    From {{ simulations.replications | grouped }} replications.
   second_order: >-
     Study 2, second order: how often RIT and BIT reject at level {{ simulations.alpha }} under the
     normal limit (upper tail), with $n$ = {{ simulations.second_order.rescaled.n | grouped }} and
     {{ simulations.second_order.design.features }} features.
-    {{ simulations.replications | grouped }} replications.
+    From {{ simulations.replications | grouped }} replications.
   dataset: >-
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in of
     {{ entry.stand_in.rows | grouped }} rows and not the real data{% endif %}: each feature group
@@ -32,16 +32,16 @@ figures:
   rare_events: >-
     More controls shrink the correlation (top) and add little power (bottom). Dashed: the share $p_n$ of
     cases stays at {{ simulations.introduction.fixed_share }}. Solid: their number stays at
-    {{ simulations.introduction.fixed_n1 }}. {{ simulations.replications | grouped }} replications.
+    {{ simulations.introduction.fixed_n1 }}. From {{ simulations.replications | grouped }} replications.
   classical: >-
     Study 1: the power of the classical tests levels off as rows are added (left) and rises as cases
-    are added (right). {{ simulations.replications | grouped }} replications; bars are one standard
+    are added (right). From {{ simulations.replications | grouped }} replications; bars are one standard
     error.
   subsampling: >-
     Study 2: BIT's power approaches RIT's (dotted) as $s$ grows, with
     $n$ = {{ simulations.first_order.rescaled.n | grouped }} for first order and
     {{ simulations.second_order.rescaled.n | grouped }} for second.
-    {{ simulations.replications | grouped }} replications; bars are one standard error.
+    From {{ simulations.replications | grouped }} replications; bars are one standard error.
   timing: >-
     Measured time of a test with the normal limit on one thread, with
     {{ timing.first_order.n1 | grouped }} cases for first order and
@@ -74,12 +74,12 @@ figures:
     {{ extensions.variance.replications | grouped }} replications; bars are one standard error.
   extensions/power: >-
     Power predicted by proposition 1 and simulated in example 1, with
-    $n$ = {{ extensions.power.n | grouped }}. {{ extensions.power.replications | grouped }} replications.
+    $n$ = {{ extensions.power.n | grouped }}. From {{ extensions.power.replications | grouped }} replications.
   extensions/local_power: >-
     Limiting and simulated power with $s$ = {{ extensions.local_power.s }} when the share of shifted
     cases is $\Delta_0$ over the square root of their number.
-    {{ extensions.local_power.replications | grouped }} replications.
+    From {{ extensions.local_power.replications | grouped }} replications.
   extensions/classes: >-
     Multi-BIT with $s$ = {{ extensions.classes.s }} when two rare classes shift in opposite directions.
     Shift 0 gives the size. In the paper's sum (dashed) first-order shifts cancel and the smaller
-    class dominates; the default quadratic form (solid) has neither fault. {{ extensions.classes.replications | grouped }} replications.
+    class dominates; the default quadratic form (solid) has neither fault. From {{ extensions.classes.replications | grouped }} replications.

@@ -1,6 +1,6 @@
 """Which tables and figures a config has, in reading order, each with its caption and sources.
 
-The rules, the PDF and the results page all follow this one list. Paths are under the results folder.
+The rules, the PDF and the results page all follow this list. Paths are under the results folder.
 """
 
 from collections.abc import Iterator

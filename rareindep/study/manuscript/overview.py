@@ -66,7 +66,7 @@ def _some(names: Sequence[str], most: int = 8) -> str:
 def _tally(table: pd.DataFrame) -> str:
     counts, reasons = Counter(table.verdict), table.reason[table.verdict == NOT_COMPARED]
     judged = len(table) - len(reasons)
-    parts = [f"{counts[AGREES]} of {judged} agree" if judged else "none could be judged"]
+    parts = [f"{counts[AGREES]} of the {judged} judged agree" if judged else "none could be judged"]
     parts += [f"{counts[DIFFERS]} {'differs' if counts[DIFFERS] == 1 else 'differ'}"] * bool(
         counts[DIFFERS]
     )
