@@ -244,7 +244,7 @@ def _credit(results: Results) -> Iterator[Claim]:
         each = ", ".join(f"{name} leaves {count:,}" for name, count in counts.items())
         known = (
             "The paper says that it dropped only rows with a missing value, which does not give "
-            f"its count; it must also have dropped outliers. Of our cleanings, {each}"
+            f"its count; it probably dropped outliers too. Of our cleanings, {each}"
         )
         ours = data.full[column].iloc[0]
         return _Finding(str(ours), ours == printed, "The same", known)
