@@ -52,7 +52,7 @@ def _describe(source: Input, folder: Path) -> dict[str, Any]:
     file, study = source.path.absolute(), folder.resolve()
     is_near = file.resolve().is_relative_to(study.parent)  # so that the two can move together
     group, apart = _group(features, is_case)
-    defaults = ReadOptions()._asdict()
+    defaults = vars(ReadOptions())
     return {
         "file": os.path.relpath(file.parent.resolve() / file.name, study) if is_near else str(file),
         "label": source.label,
@@ -61,7 +61,7 @@ def _describe(source: Input, folder: Path) -> dict[str, Any]:
         "cases": int(is_case.sum()),
         "group": group,
         "apart": apart,
-        "read": {k: v for k, v in source.options._asdict().items() if v != defaults[k]},
+        "read": {k: v for k, v in vars(source.options).items() if v != defaults[k]},
     }
 
 
@@ -79,7 +79,7 @@ def _group(features: Features, is_case: np.ndarray) -> tuple[list[str], dict[str
         elif np.isinf(x[:, k]).any():
             apart[name] = "has infinite values"
     kept = [k for k, name in enumerate(names) if name not in apart]
-    is_complete = ~is_missing[:, kept].any(axis=1)
+    is_complete = is_missing[:, kept].sum(axis=1) == 0
     if min(is_complete.mean(), is_complete[is_case].mean()) < 0.5:
         return [], {}
     return [names[k] for k in kept], apart

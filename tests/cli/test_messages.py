@@ -42,7 +42,7 @@ def test_every_output_names_the_classes(plink, tmp_path):
     snakemake(tmp_path, own_data(file="a.csv", label="y", read={"missing_label": [0]}), "datasets")
     assert read_tsv(tmp_path / "results/summary/mine.tsv").case_labels[0] == "2, -9"
     table = (tmp_path / "results/tables/mine.tex").read_text()
-    assert "40 cases (label 2, -9) and 250 controls (label 1)" in table
+    assert "40 cases with the label 2, -9 and 250 controls with the label 1" in table
     assert "blanked 10 cells" in table
 
 

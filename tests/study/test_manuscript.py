@@ -65,7 +65,7 @@ def test_everything_drops_into_the_paper(demo, real_data, tmp_path):
     log, text = compile_tex(tmp_path, paper, passes=2)
     assert text, log[-3000:]
     assert not re.findall(r"Reference `((?:tab|fig):.*?)'", log)
-    ours = re.findall("\nBEGIN\n(.*?)\nEND\n", log, re.DOTALL)
+    ours = re.findall("^BEGIN$(.*?)^END$", log, re.DOTALL | re.MULTILINE)
     assert len(ours) == 7
     assert not [part for part in ours if "Overfull" in part or "too large" in part]
     shown = (

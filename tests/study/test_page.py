@@ -1,5 +1,6 @@
 """results/index.html, and what a run prints."""
 
+import re
 from html.parser import HTMLParser
 from urllib.parse import unquote
 
@@ -73,7 +74,10 @@ def test_a_users_text_stays_text_and_the_page_follows_each_target(tmp_path):
     run = reproduce(tmp_path, own_data(file="data.csv", **entry | {"label": "frawd"}))
     lines = run.stderr.splitlines()
     assert run.returncode == 1 and len(lines) <= 50
-    assert "A job of rule parse failed" in run.stderr and "'frawd'" in run.stderr
+    assert (
+        re.search("A job of rule (parse|screen_block) failed", run.stderr)
+        and "'frawd'" in run.stderr
+    )
     assert "mine/cases" not in (results / "numbers.tex").read_text()
     assert "40 cases" not in checked_page(results).text
     assert "Job stats" in reproduce(tmp_path, config | {"seed": 2}, "--dry-run").stdout

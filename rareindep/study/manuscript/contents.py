@@ -116,14 +116,14 @@ class Contents:
 
     def _dataset(self, name: str) -> Iterator[PlannedTable | PlannedFigure]:
         entry, summary = self._settings.datasets[name], f"summary/{name}.tsv"
-        shown, own = entry.shown(), {"entry": entry}
+        shown, record = entry.shown(), f"data/{name}/record.json"
         if entry.statistics:
-            yield self._table(name, "dataset", shown, summary, f"data/{name}/record.json", **own)
+            yield self._table(name, "dataset", shown, summary, record, entry=entry)
             if entry.is_described:
-                yield self._table(f"{name}_features", "features", shown, **own)
-            yield self._figure(name, "dataset", summary, **own)
+                yield self._table(f"{name}_features", "features", shown, entry=entry)
+            yield self._figure(name, "dataset", summary, entry=entry)
         if entry.screen:
-            yield self._figure(f"screens/{name}", "screen", f"screens/{name}.tsv", **own)
+            yield self._figure(f"screens/{name}", "screen", f"screens/{name}.tsv", entry=entry)
 
     def _table(
         self, name: str, kind: str, subject: Any, *sources: str, caption: str = "", **values: Any

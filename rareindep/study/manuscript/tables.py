@@ -131,7 +131,7 @@ def _classical(planned: PlannedTable, summary: str) -> Tabular:
     for order in orders:
         grid, tests = order.classical, list(itertools.product(order.statistics, _EXAMPLES))
         names = [Cell(Marked(_CLASSICAL[name]), 2) for name in order.statistics]
-        body.append(_heading("", *[*names, *[""] * (width - len(tests))] * 2))
+        body.append(_heading("", *(names + [Cell("")] * (width - len(tests))) * 2))
         halves = {
             ("$n$", f"Case 1: Fixed $n_1 = {_grouped(grid.fixed_n1)}$"): {
                 n: (n, grid.fixed_n1) for n in grid.n
@@ -162,7 +162,7 @@ def _rescaled(planned: PlannedTable, summary: str) -> Tabular:
             rows += rates.rows(n1, [(name, example, grid.n, n1, n1s) for n1s in (0, *grid.n1s)])
         body += _ruled(rows)
     head = [
-        _heading("", *["", Cell(Marked("$n_1 s$"), drawn)] * 2),
+        _heading("", *[Cell(""), Cell(Marked("$n_1 s$"), drawn)] * 2),
         _heading("", *["RIT", *map(str, grid.n1s)] * 2),
     ]
     return rates.table(head, body)
