@@ -9,12 +9,13 @@ rule table:
     log:
         f"{OUT}/logs/table/{{name}}.log",
     wildcard_constraints:
-        name=one_of(CONTENTS.tables),
+        # A data set's table that the config no longer has must match too, to be found outdated.
+        name=one_of([*CONTENTS.tables, *(f"{name}(?:_features)?" for name in DATASETS)]),
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        code=code("table"),
+        rareindep_code=code("table"),
         table=lambda wildcards: CONTENTS.tables[wildcards.name],
         caption=caption(CONTENTS.tables, "{name}"),
     script:
@@ -40,7 +41,7 @@ rule compare:
     conda:
         ENVIRONMENT
     params:
-        code=code("compare"),
+        rareindep_code=code("compare"),
         datasets=lambda wildcards, input: compared(wildcards),
         limits=SETTINGS.comparison,
         caption=caption(CONTENTS.figures, "comparison"),
@@ -61,7 +62,7 @@ rule comparison_figure:
     conda:
         ENVIRONMENT
     params:
-        code=code("comparison_figure"),
+        rareindep_code=code("comparison_figure"),
         caption=caption(CONTENTS.figures, "comparison"),
     script:
         "../scripts/comparison_figure.py"
@@ -80,7 +81,7 @@ rule provenance:
     conda:
         ENVIRONMENT
     params:
-        code=code("provenance"),
+        rareindep_code=code("provenance"),
         config=constant(SETTINGS.record),
         records=lambda wildcards, input: records(wildcards),
         scripts={
@@ -103,10 +104,9 @@ rule overview:
     conda:
         ENVIRONMENT
     params:
-        code=code("overview"),
+        rareindep_code=code("overview"),
         config=constant(SETTINGS.record),
         settings=lambda wildcards, input: SETTINGS,
-        root=lambda wildcards, input: str(ROOT),
     script:
         "../scripts/overview.py"
 
@@ -127,7 +127,7 @@ rule pdf:
     conda:
         ENVIRONMENT
     params:
-        code=code("pdf"),
+        rareindep_code=code("pdf"),
         contents=lambda wildcards, input: document_items(wildcards),
         seed=SETTINGS.seed,
     script:
@@ -151,6 +151,6 @@ rule reproduction_page:
     conda:
         ENVIRONMENT
     params:
-        code=code("reproduction_page"),
+        rareindep_code=code("reproduction_page"),
     script:
         "../scripts/reproduction_page.py"

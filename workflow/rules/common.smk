@@ -8,20 +8,19 @@ from rareindep.study import store
 from rareindep.study.manuscript.contents import CLAIMS, NUMBERS_TEX, OVERVIEW, Contents
 from rareindep.study.manuscript.text import as_plain
 from rareindep.study.config.schema import SettingsError
-from rareindep.study.data.entries import SLUG
+from rareindep.study.data.entries import SLUG, s_of_draw
 from rareindep.study.jobs import make_python_callable
 from rareindep.study.runs.fingerprint import PACKAGE, fingerprint
-from rareindep.study.runs.hooks import attach_run
-from rareindep.study.runs.recipes import SIMULATION_FIGURES, SUMMARIES
+from rareindep.study.runs.run import Run
 from rareindep.study.settings import load_settings
-from rareindep.study.simulation.grid import ORDERS
+from rareindep.study.simulation.grid import BATCHES
 
 try:
     SETTINGS = load_settings(ROOT, config, workflow.configfiles)
 except SettingsError as error:
     sys.exit(f"Error: {error}")
 
-RUN = attach_run(workflow, ROOT, SETTINGS)
+RUN = Run.joined(workflow, ROOT, SETTINGS)
 OUT, DATASETS, SIMULATIONS = SETTINGS.results, SETTINGS.datasets, SETTINGS.simulations
 TEMPLATES = ROOT / "workflow" / "templates"
 ENVIRONMENT = str(ROOT / "envs" / "rareindep.yaml")
@@ -46,7 +45,7 @@ wildcard_constraints:
 
 
 def code(script):
-    """A rule's `params.code`, which changes with any library module that its script imports."""
+    """A rule's `rareindep_code`, which changes with any library module that its script imports."""
     return fingerprint(ROOT / "workflow" / "scripts" / f"{script}.py")
 
 

@@ -45,7 +45,7 @@ rule stand_in:
         mem_mb=scaled(1000),
         runtime=scaled(15),
     params:
-        code=code("stand_in"),
+        rareindep_code=code("stand_in"),
         stand_in=lambda wildcards: entry(wildcards).stand_in,
         members=lambda wildcards: entry(wildcards).members,
         seed=SETTINGS.seed,
@@ -69,7 +69,7 @@ rule parse:
         mem_mb=parsing(800, 5),
         runtime=parsing(10, 0.005),
     params:
-        code=code("parse"),
+        rareindep_code=code("parse"),
         sha256=raw_hash,
         raw=hashed_raw_file,
         reading=lambda wildcards: entry(wildcards).reading(),
@@ -94,7 +94,7 @@ rule clean:
         mem_mb=scaled(500, 1.5),
         runtime=scaled(10, 0.002),
     params:
-        code=code("clean"),
+        rareindep_code=code("clean"),
         filters=lambda wildcards: entry(wildcards).cleanings[wildcards.cleaning].filters,
     script:
         "../scripts/clean.py"
@@ -116,7 +116,7 @@ rule feature_group:
         mem_mb=scaled(500, 3.3),
         runtime=scaled(10, 0.002),
     params:
-        code=code("feature_group"),
+        rareindep_code=code("feature_group"),
         standardize=lambda wildcards: entry(wildcards).standardize,
     script:
         "../scripts/feature_group.py"

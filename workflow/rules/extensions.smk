@@ -11,7 +11,7 @@ rule extension:
         mem_mb=scaled(1500),
         runtime=scaled(30),
     params:
-        code=code("extension"),
+        rareindep_code=code("extension"),
         options=lambda wildcards: SETTINGS.extensions[wildcards.check]._replace(statistics=[]),
         common=constant(SETTINGS.of_checks),
     script:
@@ -34,7 +34,7 @@ rule extension_summary:
     conda:
         ENVIRONMENT
     params:
-        code=code("extension_summary"),
+        rareindep_code=code("extension_summary"),
     script:
         "../scripts/extension_summary.py"
 
@@ -52,7 +52,7 @@ rule extension_figure:
     conda:
         ENVIRONMENT
     params:
-        code=code("extension_figure"),
+        rareindep_code=code("extension_figure"),
         alpha=SIMULATIONS.alpha,
         caption=caption(CONTENTS.figures, "extensions/{check}"),
     script:

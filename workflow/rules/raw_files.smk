@@ -1,7 +1,5 @@
 # A raw file is a parameter, not an input: its hash decides what reruns, and never its name or age.
 # Snakemake does not watch a parameter whose function takes `input`.
-from snakemake.checkpoints import Checkpoint
-
 from rareindep.study.data.obtain import Request
 from rareindep.study.data.parse import RawFile
 from rareindep.study.runs.raw_files import is_downloaded, own_file, raw_file, shelf
@@ -13,23 +11,27 @@ def before_parsing(wildcards):
     dataset = DATASETS[name]
     if dataset.stand_in:
         return f"{OUT}/stand_ins/{name}.data"
+    files = []
     if is_downloaded(dataset):
         is_available(name)  # waits for the download, so that there is a file to hash
-        return [ancient(f"{OUT}/downloads/{name}/{file}.json") for file in ("attempt", "receipt")]
-    if not own_file(dataset).exists():
+        files = [ancient(f"{OUT}/downloads/{name}/{file}.json") for file in ("attempt", "receipt")]
+    elif not own_file(dataset).exists():
         raise WorkflowError(
             f"Config key datasets.{dataset.name}.file: {dataset.file} does not exist."
         )
-    return []
+    if RUN.snakemake.lists_inputs and (raw := raw_file(SETTINGS, name)):
+        files.append(ancient(str(raw)))
+    return files
 
 
 def raw_hash(wildcards):
-    content = RUN.content(wildcards.dataset)
+    content = RUN.content(SETTINGS, wildcards.dataset)
     return content.sha256 if content else None
 
 
 def hashed_raw_file(wildcards, input):
-    return RawFile(raw_file(SETTINGS, wildcards.dataset), RUN.content(wildcards.dataset))
+    name = wildcards.dataset
+    return RawFile(str(raw_file(SETTINGS, name)), RUN.content(SETTINGS, name))
 
 
 def download_request(wildcards, input):
@@ -37,12 +39,13 @@ def download_request(wildcards, input):
     reading, blocks = dataset.reading(), None
     if not dataset.statistics:
         reading, blocks = dataset.screen_job().reading, dataset.screen.blocks
-    return Request(dataset.sources, place, own_file(dataset), reading, SETTINGS.download, blocks)
+    return Request(
+        dataset.sources, place, str(own_file(dataset)), reading, SETTINGS.download, blocks
+    )
 
 
 def is_available(name):
     name = SETTINGS.source_of(name)
     if not raw_file(SETTINGS, name):
-        # `checkpoints.try_download` is absent in a module's rule that `use rule` has changed.
-        Checkpoint(rules.try_download.rule, checkpoints).get(dataset=name)
+        RUN.snakemake.wait_for(rules.try_download, checkpoints, dataset=name)
     return bool(raw_file(SETTINGS, name))

@@ -14,7 +14,7 @@ rule pair_sums:
         mem_mb=scaled(700, 3.3),
         runtime=pair_minutes,
     params:
-        code=code("pair_sums"),
+        rareindep_code=code("pair_sums"),
         standardize=lambda wildcards: entry(wildcards).standardize,
     script:
         "../scripts/pair_sums.py"
@@ -40,9 +40,9 @@ rule test:
         mem_mb=scaled(700, 3.3),
         runtime=pair_minutes,
     params:
-        code=code("run_test"),
+        rareindep_code=code("run_test"),
         standardize=lambda wildcards: entry(wildcards).standardize,
-        s=lambda wildcards: entry(wildcards).draws()[wildcards.draw],
+        s=lambda wildcards: s_of_draw(wildcards.draw),
         seed=SETTINGS.seed,
     script:
         "../scripts/run_test.py"
@@ -60,7 +60,7 @@ rule dataset_summary:
     conda:
         ENVIRONMENT
     params:
-        code=code("dataset_summary"),
+        rareindep_code=code("dataset_summary"),
         entry=shown_entry,
         caption=caption(CONTENTS.tables, "{dataset}"),
     script:
@@ -80,7 +80,7 @@ rule dataset_figure:
     conda:
         ENVIRONMENT
     params:
-        code=code("dataset_figure"),
+        rareindep_code=code("dataset_figure"),
         entry=shown_entry,
         caption=caption(CONTENTS.figures, "{dataset}"),
     script:

@@ -41,7 +41,7 @@ def pair_minutes(wildcards, input, threads, attempt):
     """Four times the estimate for the rows that this job pairs, and ten minutes."""
     n, p = store.read_array(input.group).shape
     share = 1 / int(wildcards.get("parts", 1))
-    if s := entry(wildcards).draws().get(wildcards.get("draw")):
+    if s := s_of_draw(wildcards.get("draw", "rit")):
         n = min(n, (1 + s) * store.read_json(input.steps)[-1]["cases"])
     elif input.get("parts") or resolve(wildcards.statistic).single_feature:
         share = 0

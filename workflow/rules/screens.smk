@@ -13,7 +13,7 @@ rule screen_block:
         mem_mb=parsing(1000, 5, share=block_share),
         runtime=parsing(20, 0.02),
     params:
-        code=code("screen_block"),
+        rareindep_code=code("screen_block"),
         sha256=raw_hash,
         raw=hashed_raw_file,
         job=lambda wildcards: entry(wildcards).screen_job(),
@@ -40,7 +40,7 @@ rule screen:
     conda:
         ENVIRONMENT
     params:
-        code=code("screen"),
+        rareindep_code=code("screen"),
         adjust=lambda wildcards: entry(wildcards).screen.adjust,
         caption=lambda wildcards: as_plain(
             CONTENTS.caption("tables", "screen", entry=entry(wildcards))
@@ -62,7 +62,7 @@ rule screen_figure:
     conda:
         ENVIRONMENT
     params:
-        code=code("screen_figure"),
+        rareindep_code=code("screen_figure"),
         entry=lambda wildcards: shown_entry(wildcards)._replace(screen=entry(wildcards).screen),
         caption=caption(CONTENTS.figures, "screens/{dataset}"),
     script:

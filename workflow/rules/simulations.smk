@@ -1,3 +1,7 @@
+SUMMARIES = {"simulations": BATCHES, "introduction": ["introduction"]}
+SIMULATION_FIGURES = ["rare_events", "classical", "subsampling", "timing"]
+
+
 rule replicate:
     """A chunk of one study's replications, with each one's statistic and p-value."""
     output:
@@ -11,7 +15,7 @@ rule replicate:
         mem_mb=chunk_memory,
         runtime=chunk_minutes,
     params:
-        code=code("replicate"),
+        rareindep_code=code("replicate"),
         settings=lambda wildcards: SIMULATIONS.batch(wildcards.batch),
         seed=SETTINGS.seed,
     script:
@@ -32,7 +36,7 @@ rule rates:
     conda:
         ENVIRONMENT
     params:
-        code=code("rates"),
+        rareindep_code=code("rates"),
         alpha=SIMULATIONS.alpha,
     script:
         "../scripts/rates.py"
@@ -51,7 +55,7 @@ rule timing:
         mem_mb=scaled(2000),
         runtime=scaled(20),
     params:
-        code=code("timing"),
+        rareindep_code=code("timing"),
         timing=SETTINGS.timing,
         orders=SETTINGS.timing.timed(SIMULATIONS),
         seed=SETTINGS.seed,
@@ -62,7 +66,7 @@ rule timing:
 rule simulation_figure:
     """Figure 1, the two studies and the times."""
     input:
-        lambda wildcards: f"{OUT}/summary/{SIMULATION_FIGURES[wildcards.name]}.tsv",
+        lambda wildcards: in_results(CONTENTS.figures[wildcards.name].sources),
     output:
         reported(f"{OUT}/figures/{{name}}.pdf", "Simulations", "{name}"),
         reported(f"{OUT}/figures/{{name}}.png", "Simulations", "{name}"),
@@ -74,7 +78,7 @@ rule simulation_figure:
     conda:
         ENVIRONMENT
     params:
-        code=code("simulation_figure"),
+        rareindep_code=code("simulation_figure"),
         simulations=SIMULATIONS,
         caption=caption(CONTENTS.figures, "{name}"),
     script:

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
@@ -140,6 +141,11 @@ class Dataset(NamedTuple):
     def cells(self) -> list[tuple[str, str, str, str]]:
         """Every (cleaning, group, statistic, draw), in the order of the summary's rows."""
         return list(itertools.product(self.cleanings, self.groups, self.statistics, self.draws()))
+
+
+def s_of_draw(draw: str) -> float | None:
+    """Undo `Dataset.draws`, also for an s that the config has since dropped."""
+    return None if draw == "rit" else json.loads(draw.removeprefix("s"))
 
 
 def slug(name: str) -> str:

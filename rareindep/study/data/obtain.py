@@ -23,7 +23,7 @@ class Request(NamedTuple):
 
     sources: list[Source]
     shelf: Shelf
-    own_file: Path
+    own_file: str
     reading: Reading
     retries: Retries
     blocks: int | None
@@ -60,7 +60,7 @@ def _fetch(request: Request) -> None:
         refused.replace(target)
         return
     check = functools.partial(_check_or_keep, request=request, kept=refused)
-    fetch(request.sources, target, check, request.retries, request.own_file)
+    fetch(request.sources, target, check, request.retries, Path(request.own_file))
     refused.unlink(missing_ok=True)
 
 

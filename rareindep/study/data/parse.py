@@ -22,8 +22,12 @@ from rareindep.study.runs.contents import Content
 class RawFile(NamedTuple):
     """`content` is the run's hash of it. A stand-in is made later, and has none."""
 
-    path: Path
+    name: str
     content: Content | None
+
+    @property
+    def path(self) -> Path:
+        return Path(self.name)
 
 
 class Parsed(NamedTuple):

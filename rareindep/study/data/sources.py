@@ -41,13 +41,17 @@ class Shelf(NamedTuple):
     other sources gets a file of its own, so that no run is handed another's data.
     """
 
-    folder: Path
+    place: str  # no Path in a job's parameters: one Python cannot load another's
     key: str
 
     @classmethod
     def of(cls, folder: Path, sources: list[Source], expected: object) -> "Shelf":
         identity = repr(([(source.url, source.members) for source in sources], expected))
-        return cls(folder, hashlib.sha256(identity.encode()).hexdigest()[:16])
+        return cls(str(folder), hashlib.sha256(identity.encode()).hexdigest()[:16])
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.place)
 
     @property
     def first(self) -> Path:

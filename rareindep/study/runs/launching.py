@@ -10,46 +10,36 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
 
 from rareindep.study.runs.fingerprint import PACKAGE, modules_of
+from rareindep.study.runs.snakemake_internals import running_scripts
 
 # Snakemake sets these for each job, and the libraries read them as they load.
 _THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")]
-_OWN_SET_UP = ("conda_env", "container_img", "env_modules", "shadow_dir", "bench_record")
 
 
 @contextmanager
 def forked_jobs(scripts: Path) -> Iterator[None]:
     """Within the block, the scripts in this folder run in forks."""
-    from snakemake.script import PythonScript
-
-    execute_script = PythonScript.execute_script
     idle: dict[tuple[int, str], list[_Launcher]] = defaultdict(list)
 
-    def execute(job: Any, fname: str, edit: bool = False) -> None:
-        script = Path(job.local_path).resolve() if job.is_local else None
-        if not script or script.parent != scripts or any(getattr(job, k) for k in _OWN_SET_UP):
-            execute_script(job, fname, edit)
-            return
-        kind = job.threads, str(job.resources.get("tmpdir") or "")
+    def run(file: str, script: Path, threads: int, temporary_folder: str) -> None:
         try:
-            launcher = idle[kind].pop()
+            launcher = idle[threads, temporary_folder].pop()
         except IndexError:
-            launcher = _Launcher(*kind)
-        if status := launcher.run(fname, script):
+            launcher = _Launcher(threads, temporary_folder)
+        if status := launcher.run(file, script):
             launcher.close()
             raise subprocess.CalledProcessError(status, script.name)
-        idle[kind].append(launcher)
+        idle[threads, temporary_folder].append(launcher)
 
-    if sys.platform == "linux" and not os.environ.get("RAREINDEP_NO_FORK"):
-        PythonScript.execute_script = execute
+    can_fork = sys.platform == "linux" and not os.environ.get("RAREINDEP_NO_FORK")
     try:
-        yield
+        with running_scripts(scripts, run) if can_fork else nullcontext():
+            yield
     finally:
-        PythonScript.execute_script = execute_script
         for launchers in idle.values():
             for launcher in launchers:
                 launcher.close()

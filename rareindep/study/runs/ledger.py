@@ -4,113 +4,108 @@ A result whose recipe has changed moves to outdated/. It comes back if the recip
 in the config costs nothing, and it is dropped only when a finished run has replaced it.
 """
 
-import os
 import shutil
+import time
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from rareindep.study import store
 from rareindep.study.runs.contents import Content
-from rareindep.study.runs.recipes import ACCOUNTS, Recipes
+
+_FORMAT = 2
 
 
 class Ledger:
-    """`settings` and `inputs` are those of the latest run, for its jobs on other nodes."""
+    """`made` has the recipe of each file that a job made, by its path under the results folder.
+
+    `settings` and `inputs` are the hashes of the latest run, for its jobs on other nodes.
+    `copied_at` is when the folder was first seen where it now lies, if it was made elsewhere.
+    """
 
     def __init__(self, results: Path) -> None:
         self.results, self.outdated = results, results / "outdated"
         self._file = results / ".ledger.json"
-        stored = store.read_json(self._file) if self._file.exists() else {}
-        self._parts: dict[str, Recipes] = stored.get("parts", {})
-        self._set_aside: Recipes = stored.get("set_aside", {})
-        self.settings: str | None = stored.get("settings")
-        self.inputs = {
-            name: Content(*stored_input) for name, stored_input in stored.get("inputs", {}).items()
+        self._stored = store.read_json(self._file) if self._file.exists() else {}
+        stored = self._migrated(self._stored)
+        self.made: dict[str, str] = dict(stored.get("made", {}))
+        self._set_aside: dict[str, str] = dict(stored.get("set_aside", {}))
+        self.settings: list[str] = stored.get("settings", [])
+        self.inputs = {name: Content(*own) for name, own in stored.get("inputs", {}).items()}
+        is_copy = "inode" in stored and stored["inode"] != results.stat().st_ino
+        self.copied_at: float = time.time() if is_copy else stored.get("copied_at", 0)
+
+    def present(self) -> list[str]:
+        folders = self.results.iterdir() if self.results.is_dir() else []
+        kept = (path for path in folders if path.name not in ("logs", self.outdated.name))
+        return [name for path in kept for name in _files(self.results, path.name)]
+
+    def follow(self, recipe: Callable[[str], str | None], unwanted: Iterable[str]) -> set[str]:
+        """Make the folder agree with the recipes. Return what was set aside, `unwanted` too."""
+        changed = {name for name, then in self.made.items() if recipe(name) not in (None, then)}
+        stale = {name for name in (*changed, *unwanted) if (self.results / name).exists()}
+        back = {
+            name: then
+            for name, then in self._set_aside.items()
+            if recipe(name) == then
+            and (self.outdated / name).exists()
+            and (name in changed or name not in self.made or not (self.results / name).exists())
         }
-
-    def stale(self, parts: dict[str, Recipes]) -> list[str]:
-        """What lies in the folder and came from another recipe, or has none any more.
-
-        Parts that this config lacks are another config's, and are left alone.
-        """
-        paths = []
-        for part, recipes in parts.items():
-            made = self._parts.get(part, {})
-            paths += [path for path, recipe in made.items() if recipes.get(path) != recipe]
-        paths += [path for path in parts[ACCOUNTS] if path not in self._parts.get(ACCOUNTS, {})]
-        return [path for path in paths if _holds_files(self.results / path)]
-
-    def backdate_unrecorded(self, parts: dict[str, Recipes], time: float) -> None:
-        """Release 0.1.0 kept no ledger. Its files stay, and are made again when asked for."""
-        for part, recipes in parts.items():
-            for path in recipes.keys() - self._parts.get(part, {}).keys():
-                for file in _files(self.results / path):
-                    if file.stat().st_mtime > time:
-                        os.utime(file, (time, time))
-
-    def follow(self, parts: dict[str, Recipes], restore: bool) -> list[str]:
-        """Make the folder agree with these recipes, and return what was set aside."""
-        stale = self.stale(parts)
-        back = [
-            path
-            for recipes in parts.values()
-            for path, recipe in recipes.items()
-            if restore
-            and self._set_aside.get(path) == recipe
-            and (self.outdated / path).exists()
-            and (path in stale or not _holds_files(self.results / path))
-        ]
-        made = {
-            path: recipe for recipes in self._parts.values() for path, recipe in recipes.items()
-        }
-        if moving := {*stale, *back}:
-            # If the run is killed among the moves, no recipe may be on record for the wrong file.
-            self._parts = {
-                part: _without(recorded, moving) for part, recorded in self._parts.items()
-            }
-            self._set_aside = _without(self._set_aside, moving)
-            self.save()
-        for path in moving:
-            self._exchange(path, restore=path in back)
-        self._set_aside |= {path: made[path] for path in stale if path in made}
-        self.accept(parts)
-        return stale
-
-    def accept(self, parts: dict[str, Recipes]) -> None:
-        self._parts |= parts
+        leaving = {name: self.made[name] for name in stale & changed}
+        # If the run is killed among the moves, no recipe may be on record for the wrong file.
+        self.made = _without(self.made, {*changed, *stale, *back})
+        self._set_aside = _without(self._set_aside, {*stale, *back})
         self.save()
-
-    def withdraw(self, path: str) -> None:
-        """Set a file aside for good."""
-        self._set_aside.pop(path, None)
+        for name in {*stale, *back}:
+            self._exchange(name, restore=name in back)
+        self.made |= back
+        self._set_aside |= leaving
         self.save()
-        self._exchange(path, restore=False)
+        return stale | back.keys() & changed
 
     def drop_replaced(self) -> None:
-        for file in _files(self.outdated):
-            if (self.results / file.relative_to(self.outdated)).exists():
-                file.unlink()
+        for name in _files(self.outdated, ""):
+            if (self.results / name).exists():
+                (self.outdated / name).unlink()
         for folder in [*sorted(self.outdated.rglob("*"), reverse=True), self.outdated]:
             with suppress(OSError):
                 folder.rmdir()
-        self._set_aside = {p: r for p, r in self._set_aside.items() if (self.outdated / p).exists()}
+        self._set_aside = {n: r for n, r in self._set_aside.items() if (self.outdated / n).exists()}
         self.save()
 
     def save(self) -> None:
         content = {
-            "format": 1,
+            "format": _FORMAT,
             "settings": self.settings,
             "inputs": {name: list(content) for name, content in self.inputs.items()},
-            "parts": self._parts,
-            "set_aside": self._set_aside,
+            "inode": self.results.stat().st_ino,
+            "copied_at": self.copied_at,
+            "made": dict(self.made),
+            "set_aside": dict(self._set_aside),
         }
-        if not self._file.exists() or store.read_json(self._file) != content:
+        if content != self._stored:
             store.write_json(self._file, content)
+            self._stored = content
 
-    def _exchange(self, path: str, restore: bool) -> None:
-        here, there, passing = self.results / path, self.outdated / path, self.outdated / ".moving"
-        _remove(passing)
-        if there.exists():
+    def _migrated(self, stored: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Format 1 gave recipes to whole folders too, and listed them by part of the workflow."""
+        if stored.get("format", _FORMAT) > _FORMAT:
+            raise ValueError(f"{self._file} is from a later release of rareindep. Upgrade.")
+        if stored.get("format") != 1:
+            return stored
+
+        def by_file(folder: Path, parts: Iterable[Mapping[str, str]]) -> dict[str, str]:
+            return {file: part[n] for part in parts for n in part for file in _files(folder, n)}
+
+        return {
+            "made": by_file(self.results, stored["parts"].values()),
+            "set_aside": by_file(self.outdated, [stored["set_aside"]]),
+        }
+
+    def _exchange(self, name: str, restore: bool) -> None:
+        here, there, passing = self.results / name, self.outdated / name, self.outdated / ".moving"
+        if restore:
             shutil.move(there, passing)
         if here.exists():
             there.parent.mkdir(parents=True, exist_ok=True)
@@ -118,23 +113,13 @@ class Ledger:
         if restore:
             here.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(passing, here)
-        _remove(passing)
 
 
-def _without(recipes: Recipes, paths: set[str]) -> Recipes:
-    return {path: recipe for path, recipe in recipes.items() if path not in paths}
+def _without(recipes: Mapping[str, str], names: set[str]) -> dict[str, str]:
+    return {name: recipe for name, recipe in recipes.items() if name not in names}
 
 
-def _files(path: Path) -> list[Path]:
-    return [file for file in (path, *path.rglob("*")) if file.is_file()]
-
-
-def _holds_files(path: Path) -> bool:
-    return path.is_file() or any(file.is_file() for file in path.rglob("*"))
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+def _files(folder: Path, name: str) -> list[str]:
+    """The file of this name, or the files under it."""
+    paths = (folder / name, *(folder / name).rglob("*"))
+    return [path.relative_to(folder).as_posix() for path in paths if path.is_file()]

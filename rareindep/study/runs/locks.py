@@ -5,7 +5,7 @@ import fcntl
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -33,7 +33,14 @@ def waiting_lock(folder: Path) -> Iterator[None]:
 @contextmanager
 def _lock_file(folder: Path) -> Iterator[int]:
     folder.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
+    try:
+        descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
+    except PermissionError:  # it is another user's; only NFS needs to write to a file to lock it
+        if not (folder / ".lock").exists():
+            raise
+        descriptor = os.open(folder / ".lock", os.O_RDONLY)
+    with suppress(OSError):
+        os.fchmod(descriptor, 0o666)  # whatever the umask, for those who share the folder
     try:
         yield descriptor
     finally:

@@ -1,6 +1,7 @@
 """Find each data set's raw file: the user's own, else a download."""
 
 import os
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rareindep.study import store
@@ -8,6 +9,8 @@ from rareindep.study.data.entries import Dataset
 from rareindep.study.data.sources import Shelf
 from rareindep.study.runs.contents import sha256_of
 from rareindep.study.settings import Settings
+
+_CLOCK_STEP_SECONDS = 2  # the coarsest that a file system records times in
 
 
 def own_file(entry: Dataset) -> Path:
@@ -46,6 +49,19 @@ def raw_file(settings: Settings, name: str) -> Path | None:
     if entry.stand_in:
         return Path(settings.results, "stand_ins", f"{name}.data")
     return shelf(settings, name).find() if is_downloaded(entry) else own_file(entry)
+
+
+def prepare_downloads(settings: Settings) -> None:
+    """Where an earlier attempt left no file, a new retry.txt makes Snakemake try again."""
+    for name in downloaded(settings):
+        adopt_download(settings, name)
+        folder = Path(settings.results, "downloads", name)
+        if (folder / "attempt.json").exists() and not raw_file(settings, name):
+            (folder / "receipt.json").unlink(missing_ok=True)
+            store.write_json(folder / "attempt.json", {"error": None})
+            age = (folder / "attempt.json").stat().st_mtime - _CLOCK_STEP_SECONDS
+            os.utime(folder / "attempt.json", (age, age))
+            store.write_text(folder / "retry.txt", f"{datetime.now(UTC)}\n")
 
 
 def adopt_download(settings: Settings, name: str) -> None:
