@@ -1,5 +1,5 @@
 from rareindep.study.jobs import job
-from rareindep.study.simulation.replicate import run_chunk
+from rareindep.study.simulation.paper import run_chunk
 
 with job(snakemake.log[0]):
     params = snakemake.params
