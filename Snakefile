@@ -22,7 +22,6 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/real_data.smk"
 include: "workflow/rules/screens.smk"
 include: "workflow/rules/simulations.smk"
-include: "workflow/rules/extensions.smk"
 include: "workflow/rules/artefacts.smk"
 
 
@@ -32,7 +31,7 @@ rule all:
         default_targets(),
 
 
-# Targets: simulations, extensions, datasets, credit, credit_adjusted, p53, comparison.
+# Targets: simulations, extensions, studies, datasets, credit, credit_adjusted, p53, comparison.
 for target, files in named_targets().items():
 
     rule:

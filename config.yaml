@@ -191,3 +191,10 @@ datasets:
     covariates: [age]
     s: [5]
     note: The paper has no such table.
+
+# Simulations of your own, which docs/guide/studies.md explains. For example:
+#   heavy_tails:
+#     generator: shift
+#     parameters: { n: 5000, n1: 50, df: 3, effect: [0, 0.2, 0.4] }
+#     statistics: [kendall, dcov]
+studies: {}

@@ -76,15 +76,14 @@ def machine() -> None:
     import numpy as np
     from threadpoolctl import threadpool_info
 
+    from rareindep.study.jobs import processor
+
     loaded = threadpool_info()  # SciPy may have brought a second BLAS
     blas = next((library for library in loaded if "numpy" in library["filepath"]), loaded[0])
-    processor = (
-        Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip(" \t:")
-    )
     square = np.random.default_rng(0).random((2000, 2000))
     product = min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
     text = (
-        f"{os.cpu_count()} cores of {processor}; Python {sys.version.split()[0]}, NumPy "
+        f"{os.cpu_count()} cores of {processor()}; Python {sys.version.split()[0]}, NumPy "
         f"{np.__version__}, Numba {numba.__version__}; {blas['internal_api']} {blas['version']} "
         f"with the {blas.get('architecture', 'default')} kernel. A float64 product of two "
         f"2,000-square matrices takes {product:.2f} s."

@@ -1,12 +1,23 @@
 """Run the command line and the workflow as a user would, in a folder of the test's own."""
 
+import importlib
+import io
+import multiprocessing
+import os
+import signal
 import subprocess
 import sys
+import tempfile
+import warnings
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import yaml
+
+from rareindep.cli.app import main
 
 ROOT = Path(__file__).resolve().parents[1]
 # No test may reach a data host, so the paper's data sets are removed or stood in for.
@@ -14,6 +25,27 @@ OFFLINE = {"p53": None, "credit": None}
 
 
 def rareindep(*arguments, cwd=None):
+    """The command in this process. `reproduce` gets its own, since it starts Snakemake."""
+    arguments = list(map(str, arguments))
+    if arguments[:1] == ["reproduce"]:
+        return rareindep_process(*arguments, cwd=cwd)
+    out, errors = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with (
+        chdir(cwd or "."),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        mock.patch.object(sys, "argv", ["rareindep", *arguments]),
+        warnings.catch_warnings(action="default"),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+    printed = (stream.buffer.getvalue().decode() for stream in (out, errors))
+    return subprocess.CompletedProcess(arguments, status, *printed)
+
+
+def rareindep_process(*arguments, cwd=None):
     command = [sys.executable, "-m", "rareindep", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
 
@@ -24,14 +56,40 @@ def snakemake_command(folder, config, *arguments):
     return [sys.executable, "-m", "snakemake", *map(str, [*options, *arguments])]
 
 
+@contextmanager
+def started(folder, config, *arguments, log=os.devnull):
+    """A run of Snakemake, which is killed with all its jobs if it outlasts the block."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["preloaded"])
+    given = snakemake_command(folder, config, *arguments)[3:], folder, log, dict(os.environ)
+    run = context.Process(target=_run_snakemake, args=given)
+    with mock.patch.dict(os.environ, PYTHONPATH=f"{ROOT / 'tests'}{os.pathsep}{ROOT}"):
+        run.start()
+    try:
+        yield run
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(run.pid, signal.SIGKILL)
+        run.join()
+
+
+def _run_snakemake(*arguments):
+    importlib.import_module("preloaded").run_snakemake(*arguments)
+
+
 def snakemake(folder, config, *arguments, succeeds=True, **options):
-    """What the run printed."""
-    command = snakemake_command(folder, config, *arguments)
-    run = subprocess.run(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-    )
-    assert (run.returncode == 0) == succeeds, run.stdout[-4000:]
-    return run.stdout
+    """What the run printed. With any of subprocess's `options`, it gets a Python of its own."""
+    with tempfile.NamedTemporaryFile("w+") as log:
+        if options:
+            command = snakemake_command(folder, config, *arguments)
+            status = subprocess.call(command, cwd=folder, stdout=log, stderr=log, **options)
+        else:
+            with started(folder, config, *arguments, log=log.name) as run:
+                run.join()
+            status = run.exitcode
+        printed = Path(log.name).read_text()
+    assert (status == 0) == succeeds, printed[-4000:]
+    return printed
 
 
 def planned(folder, config, *arguments, **options):

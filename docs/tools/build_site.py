@@ -15,7 +15,7 @@ _MARKER = "<!-- generated -->"
 _MENU = {
     "User guide": [
         *("guide/which-test", "guide/results", "guide/many-features", "guide/confounders"),
-        *("guide/planning", "guide/workflow", "guide/manuscript", "guide/cluster"),
+        *("guide/planning", "guide/workflow", "guide/manuscript", "guide/studies", "guide/cluster"),
     ],
     "Examples": ["examples/fraud", "examples/matched", "examples/cells"],
     "Reference": ["api", "commands", "config", "data", "files", "workflow"],

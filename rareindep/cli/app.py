@@ -348,16 +348,17 @@ def reproduce(
     context: typer.Context,
     preset: Annotated[str | None, typer.Option(help="demo: small, synthetic and offline.")] = None,
     configfile: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
-            help="Your settings. Default: this folder's config.yaml, but not with --preset."
+            help="Your settings; several files are merged in order. "
+            "Default: this folder's config.yaml, but not with --preset."
         ),
     ] = None,
 ) -> None:
     """Run the paper's workflow in this folder. Arguments after -- go to Snakemake."""
     from rareindep.cli.reproduce import run
 
-    raise typer.Exit(run(preset, configfile, context.args))
+    raise typer.Exit(run(preset, configfile or [], context.args))
 
 
 def main() -> None:

@@ -8,23 +8,21 @@ from rareindep.errors import FileError
 from rareindep.workflow import ROOT, SNAKEFILE, check_workflow_runs_here
 
 
-def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> int:
+def run(preset: str | None, configfiles: list[Path], arguments: list[str]) -> int:
     check_workflow_runs_here()
     presets = {path.stem: path for path in (ROOT / "workflow" / "presets").glob("*.yaml")}
     if preset and preset not in presets:
         raise ValueError(f"There is no preset {preset!r}; choose from {', '.join(presets)}.")
-    if configfile and not configfile.is_file():
-        raise FileError(f"The config file {configfile} does not exist.")
-    files = [file for file in (presets.get(preset or ""), configfile) if file]
-    if not files and Path("config.yaml").is_file():
-        files = [Path("config.yaml")]
     arguments = [
         part for a in arguments for part in (a.split("=", 1) if a.startswith("--") else [a])
     ]
-    for flag in ("--configfile", "--configfiles"):
-        if flag in arguments:  # Snakemake keeps only the last such flag
-            at = arguments.index(flag) + 1
-            arguments[at:at], files = map(str, files), []
+    files = [presets[preset], *configfiles] if preset else configfiles
+    if not files and Path("config.yaml").is_file():
+        files = [Path("config.yaml")]
+    more, arguments = _without_configfiles(arguments)
+    for file in (files := files + more):
+        if not file.is_file():
+            raise FileError(f"The config file {file} does not exist.")
     if "--workflow-profile" in arguments[:-1]:
         at = arguments.index("--workflow-profile") + 1
         if not any(Path(folder, arguments[at]).exists() for folder in (".", "profiles")):
@@ -41,3 +39,16 @@ def run(preset: str | None, configfile: Path | None, arguments: list[str]) -> in
     ]
     command += [] if "--logger" in arguments else ["--logger", "rareindep"]
     return subprocess.call([*command, "--snakefile", SNAKEFILE, *arguments])
+
+
+def _without_configfiles(arguments: list[str]) -> tuple[list[Path], list[str]]:
+    """The config files among Snakemake's arguments, of which it would keep only the last flag's."""
+    files, rest, is_file = [], [], False
+    for argument in arguments:
+        is_flag = argument in ("--configfile", "--configfiles")
+        is_file = is_flag or (is_file and not argument.startswith("-"))
+        if not is_file:
+            rest.append(argument)
+        elif not is_flag:
+            files.append(Path(argument))
+    return files, rest

@@ -34,7 +34,3 @@ def write_frame(frame: pd.DataFrame, path: File) -> None:
             frame.to_parquet(temporary, index=False)
         else:
             frame.to_csv(temporary, sep="\t", index=False, lineterminator="\n")
-
-
-def concatenate(paths: Sequence[File], output: File) -> None:
-    write_frame(pd.concat(map(read_frame, paths)), output)

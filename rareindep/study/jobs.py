@@ -1,11 +1,14 @@
 """What every job does around its work."""
 
 import os
+import platform
+import re
 import shlex
+import subprocess
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 from rareindep.pairwise.workers import single_threaded_blas
@@ -29,6 +32,16 @@ def job(log: str) -> Iterator[None]:
                 sys.exit(1)
     except OSError as error:  # the log itself cannot be written
         sys.exit(f"Error: {error}")
+
+
+def processor() -> str:
+    """This machine's, which is recorded beside each time."""
+    with suppress(OSError, IndexError):
+        return re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0].strip()
+    with suppress(OSError, subprocess.CalledProcessError):  # macOS
+        command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+    return platform.machine()
 
 
 def make_python_callable() -> None:

@@ -22,7 +22,10 @@ def write_provenance(
     results: Sequence[str],
     output: str,
 ) -> None:
-    """`records` has each data set's parsing record, or None where it is unavailable."""
+    """`records` has each data set's parsing record, or None where it is unavailable.
+
+    `code` has a hash for each of the workflow's scripts, and for each of the user's Python files.
+    """
     config = json.loads(config_json)
     inputs = {
         name: {key: store.read_json(path)[key] for key in ("origin", "sha256")}

@@ -15,9 +15,10 @@ from rareindep.study.config.typed import typed
 from rareindep.study.config.written import as_parsed, as_written
 from rareindep.study.data.entries import Dataset, complete_entry, slug, typed_entry
 from rareindep.study.data.sources import Retries, without_secrets
-from rareindep.study.extensions.options import OPTIONS, CheckOptions, Common
+from rareindep.study.extensions.options import OPTIONS, CheckOptions
 from rareindep.study.manuscript.options import Limits, TableOptions
 from rareindep.study.simulation.grid import Simulations, Timing
+from rareindep.study.simulation.studies import Study, typed_study
 
 
 class Settings(NamedTuple):
@@ -34,6 +35,7 @@ class Settings(NamedTuple):
     extensions: dict[str, CheckOptions]
     comparison: Limits
     datasets: dict[str, Dataset]
+    studies: dict[str, Study]
     tables: dict[str, TableOptions]
     record: str
     notes: list[str]
@@ -43,9 +45,11 @@ class Settings(NamedTuple):
         return self.datasets[name].like or name
 
     @property
-    def of_checks(self) -> Common:
-        simulations = self.simulations
-        return Common(simulations.designs, simulations.alpha, simulations.precision, self.seed)
+    def user_files(self) -> dict[str, str]:
+        """The hash of each Python file that the config names, or that one of those imports."""
+        used = [code for study in self.studies.values() for code in study.code]
+        used += [code for entry in self.datasets.values() for code in entry.kernels.values()]
+        return dict(source for code in used for source in code.sources)
 
     @property
     def wanted(self) -> list[str]:
@@ -63,7 +67,7 @@ def load_settings(
     if isinstance(config.get("datasets"), Mapping):
         config["datasets"] = with_likes_resolved(config["datasets"])
     check_schema(config, root / "workflow/schemas/config.schema.yaml")
-    _refuse(entry_problems(config["datasets"]))
+    _refuse(entry_problems(config))
     config["datasets"] = {
         slug(name): complete_entry(name, entry, config["resources"])
         for name, entry in config["datasets"].items()
@@ -82,12 +86,20 @@ def load_settings(
         },
         comparison=typed(Limits, config["comparison"]),
         datasets={name: typed_entry(entry) for name, entry in config["datasets"].items()},
-        tables={slug(name): typed(TableOptions, own) for name, own in config["tables"].items()},
+        studies={slug(name): typed_study(name, own) for name, own in config["studies"].items()},
+        tables={
+            _table_name(name): typed(TableOptions, own) for name, own in config["tables"].items()
+        },
         record=_record(config),
         notes=notes,
     )
     _refuse(problems(settings))
     return settings
+
+
+def _table_name(name: str) -> str:
+    folder = "studies/" if name.startswith("studies/") else ""
+    return folder + slug(name.removeprefix(folder))
 
 
 def _refuse(found: Problems) -> None:

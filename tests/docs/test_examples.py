@@ -30,9 +30,15 @@ def test_a_page_prints_what_it_shows(page, tmp_path):
     [page for page in examples.PAGES if examples.blocks(page, "yaml")],
     ids=lambda page: page.name,
 )
-def test_a_shown_config_is_valid(page):
+def test_a_shown_config_is_valid(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, code in re.findall(
+        r"`(\w+\.py)`:\s+```python\n(.*?)```", page.read_text(), re.DOTALL
+    ):
+        (tmp_path / name).write_text(code)
     for text in examples.blocks(page, "yaml"):
-        config = yaml.safe_load(text)
+        if "executor" in (config := yaml.safe_load(text)):  # a profile, which has its own test
+            continue
         settings = load_settings(examples.ROOT, config)
-        for key in ("datasets", "tables"):
+        for key in ("datasets", "tables", "studies"):
             assert config.get(key, {}).keys() <= getattr(settings, key).keys()

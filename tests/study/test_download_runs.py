@@ -4,14 +4,13 @@ import hashlib
 import os
 import shutil
 import signal
-import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from running import ROOT, own_data, payments, snakemake, snakemake_command
+from running import ROOT, own_data, payments, snakemake, started
 
 from rareindep.study import store
 
@@ -69,22 +68,10 @@ def how(request, tmp_path):
     return ["--snakefile", "outer.smk", "--nolock"] if request.param == "module" else []
 
 
-@contextmanager
-def started(folder, config, *arguments):
-    command = snakemake_command(folder, config, *arguments)
-    run = subprocess.Popen(command, cwd=folder, start_new_session=True, stderr=subprocess.DEVNULL)
-    try:
-        yield run
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(run.pid, signal.SIGKILL)
-        run.wait()
-
-
 def wait_for(run, folder, pattern, holds=b""):
     deadline = time.monotonic() + 120
     while not any(holds in path.read_bytes() for path in folder.glob(pattern)):
-        assert run.poll() is None
+        assert run.is_alive()
         assert time.monotonic() < deadline
         time.sleep(0.05)
 
@@ -121,7 +108,9 @@ def test_two_runs_share_one_download(server, tmp_path):
         with started(tmp_path, config | {"results": "other"}, other) as second:
             wait_for(second, tmp_path, "other/logs/try_download/*", b"Waiting for another run")
             server.go_on()
-            assert (first.wait(120), second.wait(120)) == (0, 0)
+            for run in (first, second):
+                run.join(120)
+                assert run.exitcode == 0
     assert len(server.starts) == 1
     assert parsed(tmp_path / RECORD) == parsed(tmp_path / other) == sha256(CONTENT)
 
@@ -140,7 +129,7 @@ def test_a_failed_download_is_tried_again_after_an_interruption(server, ending, 
     with started(tmp_path, config, RECORD) as run:
         wait_for(run, tmp_path, "results/downloads/mine/attempt.json", b"404")
         os.killpg(run.pid, ending)
-        run.wait(120)
+        run.join(120)
     server.content = CONTENT
     snakemake(tmp_path, config, RECORD)
     assert parsed(tmp_path / RECORD) == sha256(CONTENT)

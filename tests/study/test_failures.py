@@ -15,7 +15,7 @@ import rareindep as ri
 from rareindep.study import store
 from rareindep.study.frames import read_frame
 from rareindep.study.settings import load_settings
-from rareindep.study.simulation.paper import run_chunk
+from rareindep.study.simulation.replicate import run_chunk
 
 SUMMARY = "results/summary/mine.tsv"
 

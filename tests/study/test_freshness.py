@@ -3,12 +3,18 @@
 import json
 import os
 import random
+import re
 import shutil
+import subprocess
+import tarfile
+from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
-from running import ROOT, own_data, payments, read_tsv, snakemake
+from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
+from snakemake.workflow import Workflow
 
 from rareindep.study.data.parse import RawFile, parse
 from rareindep.study.runs import contents
@@ -36,6 +42,14 @@ def project(seed=1, country="IT", file="data.csv"):
     filters = [{"column": "country", "none_of": [country]}]
     entry = {"groups": {"a": ["amount"]}, "statistics": ["kendall"], "s": [2]}
     return own_data(file=file, filters=filters, **entry) | {"seed": seed}
+
+
+ORDER = {"classical": {"n": [100], "fixed_n": 100, "n1": [50]}, "rescaled": {"n": 99, "n1": [9]}}
+FEW = {"replications": 1, "first_order": ORDER, "second_order": ORDER}
+SMALL_PAPER = project() | {"paper": True, "simulations": FEW}
+WATCHED = ["tables/classical.tex", "tables/mine.tex", "summary/comparison.tsv"]
+WATCHED += ["replications/introduction/0-1.parquet"]
+TABLE, UNRELATED = "results/tables/mine.tex", "results/tables/complexity.tex"
 
 
 def numbers(folder):
@@ -146,63 +160,162 @@ def test_nothing_describes_results_that_are_not_there(tmp_path):
     assert "provenance.json" not in present()
 
 
+@pytest.fixture(scope="session")
+def small_paper(made_once):
+    """A table of the paper's and one of the user's, with what they are made from."""
+
+    def make(folder):
+        write_data(folder / "data.csv", 0)
+        snakemake(folder, SMALL_PAPER, *(f"results/{name}" for name in WATCHED))
+        (folder / "results/tables/notes.tex").write_text("The user's own file.")
+
+    return made_once("small_paper", make)
+
+
 @pytest.fixture
-def begin(tmp_path, monkeypatch):
-    """Go through a run's start and end without Snakemake."""
-    monkeypatch.chdir(tmp_path)
-    write_data(tmp_path / "data.csv", 0)
-
-    def run(config, makes=()):
-        own = Run(ROOT, load_settings(ROOT, config), main=True)
-        with own.keeping_results_true(trust_files=False):
-            own.content("mine")
-            for name in makes:
-                Path("results", name).parent.mkdir(parents=True, exist_ok=True)
-                Path("results", name).write_text("{}")
-
-    return run
+def copied(small_paper, tmp_path):
+    """That folder without .snakemake/, and with its files' ages in the worst order."""
+    folder = shutil.copytree(small_paper, tmp_path / "copy", ignore=lambda *_: [".snakemake"])
+    made = files(folder / "results")
+    for age, path in enumerate(sorted(made, key=made.get)):
+        os.utime(path, (1e9 - 10 * age,) * 2)
+    return folder
 
 
 @pytest.mark.parametrize(
     ("change", "moved"),
     [
         ({}, ""),
-        ({"comparison": {"relative": 0.1}}, "comparison.tsv results.pdf"),
-        ({"simulations": {"alpha": 0.1}}, "classical.tex comparison.tsv results.pdf"),
-        ({"timing": {"repeats": 9}}, "results.pdf"),
-        ({"datasets": project(country="DE")["datasets"]}, "mine.tex results.pdf"),
-        ({"seed": 2}, "0-100.parquet classical.tex comparison.tsv mine.tex results.pdf"),
+        ({"comparison": {"relative": 0.1}}, "comparison.tsv"),
+        ({"simulations": FEW | {"alpha": 0.1}}, "classical.tex comparison.tsv"),
+        ({"timing": {"repeats": 9}}, ""),
+        ({"datasets": project(country="DE")["datasets"]}, "mine.tex"),
+        (
+            {"datasets": own_data(file="data.csv", statistics=[], screen=True)["datasets"]},
+            "mine.tex",
+        ),
+        ({"datasets": OFFLINE}, ""),
+        ({"seed": 2}, "0-1.parquet classical.tex comparison.tsv mine.tex"),
     ],
 )
-def test_a_change_sets_aside_what_it_affects(begin, change, moved):
-    config = project() | {"paper": True}
-    made = ["tables/classical.tex", "tables/mine.tex", "summary/comparison.tsv", "results.pdf"]
-    begin(config, makes=[*made, "replications/introduction/0-100.parquet", "tables/notes.tex"])
-    begin(config | change)
-    assert sorted(path.name for path in files(Path("results/outdated"))) == moved.split()
-    begin(config)
-    assert all(Path("results", name).exists() for name in made)
+def test_a_change_sets_aside_what_it_affects(copied, change, moved):
+    snakemake(copied, SMALL_PAPER | change, UNRELATED)
+    gone = [
+        name for name in (*WATCHED, "tables/notes.tex") if not (copied / "results" / name).exists()
+    ]
+    assert sorted(Path(name).name for name in gone) == moved.split()
+    assert all((copied / "results/outdated" / name).exists() for name in gone)
+    assert "Nothing to be done" in snakemake(
+        copied, SMALL_PAPER, *(f"results/{n}" for n in WATCHED)
+    )
 
 
-def test_the_file_is_hashed_once_and_only_where_the_run_began(begin, monkeypatch, capsys):
+def test_a_copy_that_is_older_than_the_scripts_is_not_made_again(copied):
+    targets = [f"results/{name}" for name in WATCHED]
+    assert planned(copied, SMALL_PAPER, *targets) == {}
+    for _ in range(2):
+        assert "Nothing to be done" in snakemake(copied, SMALL_PAPER, *targets)
+    (copied / SUMMARY).touch()  # from then on, Snakemake's rule on ages holds again
+    assert planned(copied, SMALL_PAPER, *targets) == {"table": 1}
+
+
+def test_touch_vouches_only_for_what_it_touches(copied):
+    write_data(copied / "data.csv", 1)
+    snakemake(copied, SMALL_PAPER, "--touch", UNRELATED)
+    assert "mine/cases" not in (copied / "results/numbers.tex").read_text()
+    assert "does not follow" in snakemake(
+        copied, SMALL_PAPER, TABLE, "--report", "a.html", succeeds=False
+    )
+    snakemake(copied, SMALL_PAPER, "--touch", SUMMARY)
+    assert planned(copied, SMALL_PAPER, TABLE) == {"table": 1}
+
+
+@pytest.mark.parametrize("has_ledger", [True, False])
+def test_changed_data_is_noticed_without_snakemakes_records(copied, has_ledger):
+    before, options = numbers(copied), [TABLE, "--rerun-triggers", "mtime"]
+    write_data(copied / "data.csv", 1)
+    if not has_ledger:
+        (copied / "results/.ledger.json").unlink()
+    foreseen = planned(copied, SMALL_PAPER, *options)
+    rows = [
+        line.split("\t")
+        for line in snakemake(copied, SMALL_PAPER, *options, "--summary").splitlines()
+    ]
+    assert [row[-2:] for row in rows if row[0] == SUMMARY] == [
+        ["updated input files", "update pending"]
+    ]
+    ran = re.findall(r"^localrule (\w+)", snakemake(copied, SMALL_PAPER, *options), re.MULTILINE)
+    assert foreseen == Counter(ran) and "parse" in ran
+    assert numbers(copied).value[0] != before.value[0]
+
+
+def test_what_is_made_from_a_doubted_file_is_not_vouched_for(copied):
+    (copied / "results/.ledger.json").unlink()
+    snakemake(copied, SMALL_PAPER, TABLE, "--allowed-rules", "table")
+    assert Ledger(copied / "results").made == {}
+
+
+def test_the_raw_file_counts_as_an_input(copied):
+    untracked = snakemake(copied, SMALL_PAPER, TABLE, "--list-untracked").splitlines()
+    assert "results/tables/notes.tex" in untracked and "data.csv" not in untracked
+    subprocess.run(["git", "init", "--quiet"], cwd=copied, check=True)
+    snakemake(copied, SMALL_PAPER, TABLE, "--archive", "all.tar")
+    with tarfile.open(copied / "all.tar") as archive:
+        assert "data.csv" in archive.getnames()
+
+
+def test_a_ledger_of_format_1_is_taken_over(copied):
+    own = {"tests/mine/filtered": "a", "tables/mine.tex": "b"}
+    old = {
+        "format": 1,
+        "settings": "c",
+        "inputs": {},
+        "parts": {"datasets/mine": own},
+        "set_aside": {},
+    }
+    (copied / "results/.ledger.json").write_text(json.dumps(old))
+    before = {path.name for path in files(copied / "results")}
+    snakemake(copied, SMALL_PAPER, UNRELATED)
+    set_aside = {path.name for path in files(copied / "results/outdated")}
+    assert set_aside == {"rit.json", "s2.json", "mine.tex", "comparison.tsv"}
+    assert {path.name for path in files(copied / "results")} >= before
+
+
+def test_every_result_of_the_demo_has_a_recipe(demo):
+    ledger = Ledger(demo / "results/demo")
+    assert set(ledger.present()) - {".lock", ".ledger.json"} == set(ledger.made)
+
+
+def test_the_file_is_hashed_once_and_only_where_the_run_began(tmp_path, monkeypatch, capsys):
+    def run(config, is_main):
+        workflow = mock.Mock(
+            spec=Workflow, is_main_process=is_main, rules=[], logger_manager=mock.Mock()
+        )
+        workflow.logger_manager.get_logfile.return_value = []
+        settings = load_settings(ROOT, config)
+        with (own := Run.joined(workflow, ROOT, settings)).executing(is_dry=False, is_touch=False):
+            return [own.content(settings, "mine").sha256 for _ in range(2)]
+
     hashed = []
+    monkeypatch.chdir(tmp_path)
+    write_data(data := Path("data.csv"), 0)
     monkeypatch.setattr(contents, "_LARGE_BYTES", 100)
     monkeypatch.setattr(
         contents, "sha256_of", lambda path, **k: hashed.append(path) or sha256_of(path, **k)
     )
-    begin(project())
+    assert run(project(), is_main=True) == run(project(), is_main=False) == [sha256_of(data)] * 2
     assert "Hashing data.csv (0 MB): 100%" in capsys.readouterr().err
-    on_a_node = Run(ROOT, load_settings(ROOT, project()), main=False)
-    on_a_node.check_settings_are_the_main_runs()
-    assert on_a_node.content("mine").sha256 == sha256_of(Path("data.csv"))
-    assert hashed == [Path("data.csv")]
-    with pytest.raises(ValueError, match="config has changed since"):
-        Run(ROOT, load_settings(ROOT, project(seed=2)), False).check_settings_are_the_main_runs()
+    assert hashed == [data]
+    with pytest.raises(SystemExit, match="has changed since this run began"):
+        run(project(seed=2), is_main=False)
 
 
 def test_a_file_that_changes_during_the_run_is_refused(tmp_path):
     write_data(file := tmp_path / "data.csv", 0)
-    raw, reading = RawFile(file, Content.of(file)), load_settings(ROOT, project()).datasets["mine"]
+    raw, reading = (
+        RawFile(str(file), Content.of(file)),
+        load_settings(ROOT, project()).datasets["mine"],
+    )
     write_data(file, 1)
     with pytest.raises(ValueError, match="has changed since this run began"):
         parse(raw, reading.reading(), *(tmp_path / name for name in ("a.npy", "b.npz", "c.json")))
@@ -210,19 +323,21 @@ def test_a_file_that_changes_during_the_run_is_refused(tmp_path):
 
 def test_a_kill_among_the_moves_leaves_no_wrong_record(tmp_path, monkeypatch):
     def follow(recipe):
-        Ledger(tmp_path).follow({"accounts": {"a": recipe}}, restore=True)
+        (ledger := Ledger(tmp_path)).follow(lambda name: recipe, [])
+        return ledger
 
     def killed_after_moving(self, path, restore):
         exchange(self, path, restore)
         raise KeyboardInterrupt
 
     for recipe in ("old", "new"):
-        follow(recipe)
+        ledger = follow(recipe)
         (tmp_path / "a").write_text(recipe)
+        ledger.made["a"] = recipe
+        ledger.save()
     exchange = Ledger._exchange
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Ledger, "_exchange", killed_after_moving)
         follow("old")
     assert (tmp_path / "a").read_text() == "old"
-    follow("new")
-    assert not (tmp_path / "a").exists()
+    assert follow("new").made == {}

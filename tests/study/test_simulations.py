@@ -6,6 +6,8 @@ from running import ROOT
 import rareindep as ri
 from rareindep.study.settings import load_settings
 from rareindep.study.simulation import paper
+from rareindep.study.simulation.plan import chunks
+from rareindep.study.simulation.replicate import run_chunk
 
 SIMULATIONS = load_settings(ROOT, {}).simulations
 SMALL = SIMULATIONS.batch("second_order-rescaled")._replace(sizes=[(400, 10), (400, 30)], n1s=[100])
@@ -14,11 +16,11 @@ SMALL = SIMULATIONS.batch("second_order-rescaled")._replace(sizes=[(400, 10), (4
 def test_results_do_not_depend_on_the_chunks(tmp_path):
     def run(*ranges):
         for own in ranges:
-            paper.run_chunk(SMALL, 5, own, tmp_path / f"{own}.parquet")
+            run_chunk(SMALL, 5, own, tmp_path / f"{own}.parquet")
         return pd.concat(pd.read_parquet(tmp_path / f"{own}.parquet") for own in sorted(ranges))
 
     pd.testing.assert_frame_equal(run("0-3"), run("2-3", "0-2").reset_index(drop=True))
-    assert SIMULATIONS._replace(replications=250, chunk=100).chunks() == [
+    assert chunks(250, 100) == [
         "0-100",
         "100-200",
         "200-250",

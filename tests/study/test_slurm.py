@@ -28,12 +28,12 @@ def test_a_split_rit_on_the_cluster_gives_the_local_numbers(tmp_path):
         profile = ["--workflow-profile", ROOT / "profiles/slurm", *ONE_NODE] * (place == "cluster")
         printed = snakemake(folder, config, "results/tables/mine.tex", *profile, timeout=600)
         summaries[place] = read_tsv(folder / "results/summary/mine.tsv")
-    # parse, clean, the group, two parts, RIT and BIT; the summary and the table stay local.
-    assert printed.count("has been submitted with SLURM jobid") == 7
+    # parse; clean with the group; two parts; RIT; BIT. The summary and the table stay local.
+    assert printed.count("has been submitted with SLURM jobid") == 6
     states = subprocess.check_output(
         ["squeue", "--noheader", "--states=all", "--format=%T"], text=True
     )
-    assert states.split().count("COMPLETED") >= 7
+    assert states.split().count("COMPLETED") >= 6
     for column in ("value", "pvalue", "n_controls"):
         assert summaries["cluster"][column].tolist() == pytest.approx(
             summaries["local"][column], 1e-10, 0

@@ -83,7 +83,7 @@ def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
 
 
 def test_no_computation_depends_on_how_results_are_shown():
-    computing = "parse clean feature_group pair_sums run_test replicate timing extension rates"
+    computing = "parse clean feature_group pair_sums run_test replicate timing rates"
     for script in computing.split():
         used = {path.parent.name for path in modules_of(ROOT / f"workflow/scripts/{script}.py")}
         assert ("study" in used, "reporting" in used) == (True, False), script

@@ -73,6 +73,7 @@ rule provenance:
     input:
         results=available_results,
         records=lambda wildcards: [path for path in records(wildcards).values() if path],
+        user_files=lambda wildcards: list(SETTINGS.user_files) * RUN.snakemake.lists_inputs,
     output:
         f"{OUT}/provenance.json",
     log:
@@ -84,9 +85,7 @@ rule provenance:
         rareindep_code=code("provenance"),
         config=constant(SETTINGS.record),
         records=lambda wildcards, input: records(wildcards),
-        scripts={
-            path.stem: fingerprint(path) for path in sorted(ROOT.glob("workflow/scripts/*.py"))
-        },
+        scripts={path.stem: fingerprint(path) for path in SCRIPTS} | SETTINGS.user_files,
     script:
         "../scripts/provenance.py"
 
@@ -140,7 +139,7 @@ rule reproduction_page:
         comparison=rules.compare.output[0],
         claims=f"{OUT}/{CLAIMS}",
         provenance=rules.provenance.output[0],
-        checks=expand(rules.extension_summary.output, check=SETTINGS.extensions),
+        checks=in_results(f"summary/extensions/{check}.tsv" for check in SETTINGS.extensions),
         template=TEMPLATES / "reproduction.md",
         figure=f"{OUT}/figures/comparison.png",
     output:

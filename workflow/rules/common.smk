@@ -13,7 +13,7 @@ from rareindep.study.jobs import make_python_callable
 from rareindep.study.runs.fingerprint import PACKAGE, fingerprint
 from rareindep.study.runs.run import Run
 from rareindep.study.settings import load_settings
-from rareindep.study.simulation.grid import BATCHES
+from rareindep.study.simulation.plan import summaries
 
 try:
     SETTINGS = load_settings(ROOT, config, workflow.configfiles)
@@ -21,8 +21,10 @@ except SettingsError as error:
     sys.exit(f"Error: {error}")
 
 RUN = Run.joined(workflow, ROOT, SETTINGS)
-OUT, DATASETS, SIMULATIONS = SETTINGS.results, SETTINGS.datasets, SETTINGS.simulations
+OUT, DATASETS, SUMMARIES = SETTINGS.results, SETTINGS.datasets, summaries(SETTINGS)
+BATCHES = {name: batch for each in SUMMARIES.values() for name, batch in each.batches.items()}
 TEMPLATES = ROOT / "workflow" / "templates"
+SCRIPTS = sorted(ROOT.glob("workflow/scripts/*.py"))
 ENVIRONMENT = str(ROOT / "envs" / "rareindep.yaml")
 CONTENTS = Contents(TEMPLATES, SETTINGS)
 
@@ -37,7 +39,6 @@ def one_of(names):
 
 wildcard_constraints:
     dataset=one_of(DATASETS),
-    check=one_of(SETTINGS.extensions),
     cleaning=SLUG,
     group=SLUG,
     statistic=r"\w+",
@@ -51,6 +52,10 @@ def code(script):
 
 def entry(wildcards):
     return DATASETS[wildcards.dataset]
+
+
+def statistic(wildcards):
+    return entry(wildcards).statistic(wildcards.statistic)
 
 
 def shown_entry(wildcards):

@@ -42,6 +42,7 @@ rule test:
     params:
         rareindep_code=code("run_test"),
         standardize=lambda wildcards: entry(wildcards).standardize,
+        kernel=lambda wildcards: entry(wildcards).kernels.get(wildcards.statistic),
         s=lambda wildcards: s_of_draw(wildcards.draw),
         seed=SETTINGS.seed,
     script:

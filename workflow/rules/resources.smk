@@ -2,7 +2,7 @@
 import math
 
 from rareindep.pairwise.pool import pair_seconds
-from rareindep.study.simulation.grid import Introduction
+from rareindep.study.simulation.grid import PaperStudy
 
 
 def scaled(base, per_input_mb=0):
@@ -43,25 +43,24 @@ def pair_minutes(wildcards, input, threads, attempt):
     share = 1 / int(wildcards.get("parts", 1))
     if s := s_of_draw(wildcards.get("draw", "rit")):
         n = min(n, (1 + s) * store.read_json(input.steps)[-1]["cases"])
-    elif input.get("parts") or resolve(wildcards.statistic).single_feature:
+    elif input.get("parts") or statistic(wildcards).single_feature:
         share = 0
     seconds = share * n**2 / 2 * pair_seconds(p, True) / threads
     return math.ceil((10 + 4 * seconds / 60) * 2 ** (attempt - 1))
 
 
 def chunk_minutes(wildcards, attempt):
-    batch = SIMULATIONS.batch(wildcards.batch)
-    rows, p = largest_sample(batch)
-    seconds = 1e-5 * rows + (10 * rows**2 * pair_seconds(p, True) if p > 1 else 0)
-    return math.ceil((10 + SIMULATIONS.chunk * seconds / 60) * 2 ** (attempt - 1))
+    """Only the paper's studies have a cost that is known beforehand."""
+    minutes, batch = 30, BATCHES[wildcards.batch]
+    if isinstance(batch, PaperStudy):
+        rows, p = max(batch.sizes)[0], batch.design.features
+        seconds = 1e-5 * rows + (10 * rows**2 * pair_seconds(p, True) if p > 1 else 0)
+        minutes = 10 + SETTINGS.simulations.chunk * seconds / 60
+    return math.ceil(minutes * 2 ** (attempt - 1))
 
 
 def chunk_memory(wildcards, attempt):
-    rows, p = largest_sample(SIMULATIONS.batch(wildcards.batch))
-    return math.ceil((800 + 16 * 8e-6 * rows * (p + 4)) * 2 ** (attempt - 1))
-
-
-def largest_sample(batch):
-    if isinstance(batch, Introduction):
-        return max(batch.n), 1
-    return max(n for n, _ in batch.sizes), batch.design.features
+    megabytes, batch = 1500, BATCHES[wildcards.batch]
+    if isinstance(batch, PaperStudy):
+        megabytes = 800 + 16 * 8e-6 * max(batch.sizes)[0] * (batch.design.features + 4)
+    return math.ceil(megabytes * 2 ** (attempt - 1))

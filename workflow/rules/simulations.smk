@@ -1,13 +1,14 @@
-SUMMARIES = {"simulations": BATCHES, "introduction": ["introduction"]}
-SIMULATION_FIGURES = ["rare_events", "classical", "subsampling", "timing"]
-
-
 rule replicate:
-    """A chunk of one study's replications, with each one's statistic and p-value."""
+    """A chunk of a batch's replications, with each one's statistic and p-value."""
     output:
         f"{OUT}/replications/{{batch}}/{{chunk}}.parquet",
     log:
         f"{OUT}/logs/replicate/{{batch}}/{{chunk}}.log",
+    wildcard_constraints:
+        batch=one_of(
+            [*BATCHES, *(f"{name}/[^/]+" for name in SUMMARIES if name.startswith("studies/"))]
+        ),
+        chunk=r"\d+-\d+",
     conda:
         ENVIRONMENT
     threads: 1
@@ -16,7 +17,7 @@ rule replicate:
         runtime=chunk_minutes,
     params:
         rareindep_code=code("replicate"),
-        settings=lambda wildcards: SIMULATIONS.batch(wildcards.batch),
+        batch=lambda wildcards: BATCHES[wildcards.batch],
         seed=SETTINGS.seed,
     script:
         "../scripts/replicate.py"
@@ -25,19 +26,19 @@ rule replicate:
 rule rates:
     """Rejection rates with their standard errors."""
     input:
-        lambda wildcards: chunk_files(SUMMARIES[wildcards.name]),
+        lambda wildcards: in_results(SUMMARIES[wildcards.name].files),
     output:
         f"{OUT}/summary/{{name}}.tsv",
     log:
         f"{OUT}/logs/rates/{{name}}.log",
     wildcard_constraints:
-        name="|".join(SUMMARIES),
+        name=one_of(SUMMARIES),
     localrule: True
     conda:
         ENVIRONMENT
     params:
         rareindep_code=code("rates"),
-        alpha=SIMULATIONS.alpha,
+        alpha=lambda wildcards: SUMMARIES[wildcards.name].alpha,
     script:
         "../scripts/rates.py"
 
@@ -57,14 +58,14 @@ rule timing:
     params:
         rareindep_code=code("timing"),
         timing=SETTINGS.timing,
-        orders=SETTINGS.timing.timed(SIMULATIONS),
+        orders=SETTINGS.timing.timed(SETTINGS.simulations),
         seed=SETTINGS.seed,
     script:
         "../scripts/timing.py"
 
 
 rule simulation_figure:
-    """Figure 1, the two studies and the times."""
+    """The figures of the paper's simulations, of the checks and of the user's studies."""
     input:
         lambda wildcards: in_results(CONTENTS.figures[wildcards.name].sources),
     output:
@@ -73,13 +74,13 @@ rule simulation_figure:
     log:
         f"{OUT}/logs/simulation_figure/{{name}}.log",
     wildcard_constraints:
-        name="|".join(SIMULATION_FIGURES),
+        name=one_of(name for name, figure in CONTENTS.figures.items() if figure.subject),
     localrule: True
     conda:
         ENVIRONMENT
     params:
         rareindep_code=code("simulation_figure"),
-        simulations=SIMULATIONS,
+        subject=lambda wildcards: CONTENTS.figures[wildcards.name].subject,
         caption=caption(CONTENTS.figures, "{name}"),
     script:
         "../scripts/simulation_figure.py"

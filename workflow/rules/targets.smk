@@ -17,6 +17,8 @@ def named_targets():
     for name in {"credit", "credit_adjusted", "p53"} & DATASETS.keys():
         targets[name] = section_files("dataset", name)
     targets["datasets"] = [f for name in SETTINGS.wanted for f in section_files("dataset", name)]
+    if SETTINGS.studies:
+        targets["studies"] = section_files("studies")
     return dict(sorted(targets.items()))
 
 
@@ -52,7 +54,7 @@ def test_files(wildcards):
 
 def part_files(wildcards):
     parts = entry(wildcards).split
-    if parts == 1 or wildcards.draw != "rit":
+    if parts == 1 or wildcards.draw != "rit" or wildcards.statistic in entry(wildcards).kernels:
         return []
     if not isinstance(resolve(wildcards.statistic), EnergyStatistic):
         return []
@@ -63,15 +65,9 @@ def part_files(wildcards):
 
 def unscaled_file(wildcards):
     """The parsed values, for a statistic that must not see its feature standardised."""
-    if not resolve(wildcards.statistic).skips_scaling(entry(wildcards).standardize):
+    if not statistic(wildcards).skips_scaling(entry(wildcards).standardize):
         return []
     return rules.parse.output.values.format(**wildcards)
-
-
-def chunk_files(batches):
-    return [
-        f"{OUT}/replications/{b}/{chunk}.parquet" for b in batches for chunk in SIMULATIONS.chunks()
-    ]
 
 
 def records(wildcards):

@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 title: rareindep workflow settings
 type: object
 additionalProperties: false
-required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, tables, datasets]
+required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, tables, datasets, studies]
 properties:
   seed:
     description: The master seed, from which every random stream derives.
@@ -230,6 +230,46 @@ properties:
     description: Each data set, under a name of your choice.
     type: object
     additionalProperties: { $ref: "#/$defs/dataset" }
+  studies:
+    description: "[Simulation studies of your own](guide/studies.md), each under a name of your choice."
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [generator, statistics]
+      properties:
+        generator:
+          description: "`shift`, `logistic`, or `file.py:function` for a function of your own that returns `x, y`. Required."
+          $ref: "#/$defs/text"
+        parameters:
+          description: The generator's arguments. Each has a value, or a list of values to sweep.
+          type: object
+          propertyNames: { pattern: "^[A-Za-z_][A-Za-z0-9_]*$" }
+          additionalProperties:
+            type: [number, string, boolean, array]
+            minItems: 1
+            items: { type: [number, string, boolean] }
+        statistics:
+          description: "Built-in names, or `file.py:name` for a Kernel or for a function of `x, y` that returns a p-value. Required."
+          $ref: "#/$defs/statistics"
+        s:
+          description: BIT's controls per case. Each test also runs on all controls. The default is none.
+          $ref: "#/$defs/ratios"
+        replications:
+          description: Behind each rate. The default is 1000.
+          $ref: "#/$defs/count"
+        chunk:
+          description: Replications per job. The default is 100.
+          $ref: "#/$defs/count"
+        method:
+          description: "The [way to the p-value](pvalues.md) of built-in statistics and Kernels. The default is `auto`."
+          enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
+        alpha:
+          description: The level of significance. The default is 0.05.
+          $ref: "#/$defs/probability"
+        title:
+          description: For captions. The default is its name.
+          $ref: "#/$defs/text"
 
 $defs:
   some_names: { type: [string, number, array], items: { $ref: "#/$defs/name" } }
@@ -423,7 +463,7 @@ $defs:
                 $ref: "#/$defs/columns"
           else: { $ref: "#/$defs/names" }
       statistics:
-        description: For the groups. Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none.
+        description: "For the groups: built-in names, or `file.py:name` for [a Kernel of your own](guide/studies.md#a-kernel-on-your-data). Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none."
         type: array
         uniqueItems: true
         items: { type: string }

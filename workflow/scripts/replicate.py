@@ -1,6 +1,6 @@
 from rareindep.study.jobs import job
-from rareindep.study.simulation.paper import run_chunk
+from rareindep.study.simulation.replicate import run_chunk
 
 with job(snakemake.log[0]):
-    params = snakemake.params
-    run_chunk(params.settings, params.seed, snakemake.wildcards.chunk, snakemake.output[0])
+    params, chunk = snakemake.params, snakemake.wildcards.chunk
+    run_chunk(params.batch, params.seed, chunk, snakemake.output[0], params.rareindep_code)

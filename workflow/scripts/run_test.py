@@ -5,7 +5,7 @@ with job(snakemake.log[0]):
     files, params = snakemake.input, snakemake.params
     run_test(
         GroupFile(files.group, files.record, snakemake.wildcards.group, params.standardize),
-        snakemake.wildcards.statistic,
+        params.kernel or snakemake.wildcards.statistic,
         unscaled_file=files.unscaled or None,
         rows_file=files.rows,
         part_files=files.parts,

@@ -1,7 +1,9 @@
-from rareindep.study.figures.simulations import FIGURES
+from rareindep.study.figures import extensions, simulations, studies
 from rareindep.study.frames import read_frame
 from rareindep.study.jobs import job
 
 with job(snakemake.log[0]):
-    draw = FIGURES[snakemake.wildcards.name]
-    draw(read_frame(snakemake.input[0]), snakemake.params.simulations, snakemake.output)
+    folder, _, name = snakemake.wildcards.name.rpartition("/")
+    figures = extensions.FIGURES if folder == "extensions" else simulations.FIGURES
+    draw = studies.power_curves if folder == "studies" else figures[name]
+    draw(read_frame(snakemake.input[0]), snakemake.params.subject, snakemake.output)

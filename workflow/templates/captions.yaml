@@ -25,7 +25,14 @@ tables:
   screen: >-
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: each column tested
     on its own, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).
+  study: >-
+    {{ study.title }}: how often each test rejects at level {{ study.alpha }} on simulated data{% if study.fixed %}
+    ({{ study.fixed }}){% endif %}{% if study.s %}, with every control and with $s$ controls per case{% endif %}.
+    From {{ study.replications | grouped }} replications.
 figures:
+  study: >-
+    {{ study.title }}: how often each test rejects on simulated data{% if study.fixed %} ({{ study.fixed }}){% endif %}.
+    From {{ study.replications | grouped }} replications; bars are one standard error.
   screen: >-
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: the strongest rows
     of the screen, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
+from rareindep.study.config.schema import plain_value
 
 Config = dict[str, Any]
 
@@ -11,7 +11,7 @@ Config = dict[str, Any]
 def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config, list[str]]:
     """The merged config, and a note on each data set that shares a name with one of the paper's."""
     entries, built_in, notes = overrides.get("datasets"), dict(defaults["datasets"]), []
-    with_paper = _merge(defaults["paper"], overrides.get("paper", defaults["paper"]))
+    with_paper = plain_value(overrides.get("paper", defaults["paper"]))
     replaced = []
     for name, entry in entries.items() if isinstance(entries, Mapping) else ():
         twin = str(name).casefold()
@@ -34,7 +34,10 @@ def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config
                 "settings. To use yours alone, add paper: false to it."
             )
     for name, entry in list(built_in.items()):  # it goes when the one that it is like does
-        is_removed = isinstance(entries, Mapping) and entries.get(entry.get("like"), {}) is None
+        is_removed = isinstance(entries, Mapping) and entries.get(entry.get("like"), {}) in (
+            None,
+            "null",
+        )
         if "like" in entry and (entry["like"] not in built_in or is_removed):
             del built_in[name]
     merged = _merge(defaults | {"datasets": built_in}, overrides)
@@ -47,7 +50,9 @@ def _is_users_own(entry: Mapping[str, Any], built_in: Config, with_paper: bool) 
     """Every data set needs a label, so an entry without one can only be a change to the paper's."""
     if "label" not in entry:
         return False
-    return str(entry["label"]) != built_in.get("label") or not entry.get("paper", with_paper)
+    return str(entry["label"]) != built_in.get("label") or not plain_value(
+        entry.get("paper", with_paper)
+    )
 
 
 def _merge(default: Any, override: Any) -> Any:
@@ -56,8 +61,4 @@ def _merge(default: Any, override: Any) -> Any:
         for key, value in override.items():
             merged[str(key)] = _merge(merged.get(str(key)), value)
         return {key: value for key, value in merged.items() if value is not None}
-    if isinstance(override, list) and isinstance(default, list) and default:
-        return [v if isinstance(v, Mapping) else _merge(default[0], v) for v in override]
-    if isinstance(override, str) and isinstance(default, int | float):
-        return yaml.safe_load(override)  # --config leaves nested numbers as text
-    return override
+    return None if override == "null" and default is not None else override  # as --config has it

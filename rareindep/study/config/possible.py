@@ -19,8 +19,10 @@ _RESERVED = {
 }
 
 
-def entry_problems(entries: Mapping[str, Any]) -> Problems:
-    """In the data sets as the user wrote them, before their shorthands are spelt out."""
+def entry_problems(config: Mapping[str, Any]) -> Problems:
+    """In the data sets and studies as the user wrote them, before shorthands are spelt out."""
+    yield from _alike("studies", config["studies"])
+    entries = config["datasets"]
     yield from _alike("datasets", entries)
     for name, entry in entries.items():
         if not {"file", "url", "sources", "stand_in"} & set(entry):
@@ -56,6 +58,7 @@ def _table_problems(settings: "Settings") -> Problems:
         "classical",
         *settings.simulations.orders,
         *(n for n, e in entries if e.statistics),
+        *(f"studies/{name}" for name in settings.studies),
     ]
     of_words = [
         "complexity",
@@ -90,12 +93,11 @@ def _dataset_problems(name: str, dataset: Dataset, settings: "Settings") -> Prob
         yield "", "this name is taken by one of the workflow's own files; choose another."
     if dataset.show not in dataset.cleanings:
         yield ".show", "must name one of the cleanings."
-    yield from _unknown_statistics(".statistics", dataset.statistics)
     if dataset.screen:
         yield from _unknown_statistics(".screen.statistic", [dataset.screen.statistic])
     elif not dataset.statistics:
         yield ".statistics", "is empty, and there is no screen, so nothing would be tested."
-    single = [name for name in dataset.statistics if resolve(name).single_feature]
+    single = [name for name in dataset.statistics if dataset.statistic(name).single_feature]
     for group in dataset.groups.values():
         if single and not (isinstance(group.columns, list) and len(group.columns) == 1):
             yield ".statistics", f"{single[0]} takes one column, and {group.name!r} is not one."

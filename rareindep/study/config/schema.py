@@ -1,12 +1,20 @@
 """Check a config against its schema, with errors that name the key."""
 
 import difflib
-from collections.abc import Mapping
+import functools
+import math
+import operator
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 class SettingsError(ValueError):
@@ -14,8 +22,22 @@ class SettingsError(ValueError):
         super().__init__(f"Config key {key}: {problem}" if key else f"Config: {problem}")
 
 
-def check_schema(config: Mapping[str, Any], path: Path) -> None:
-    validator = jsonschema.Draft202012Validator(yaml.safe_load(path.read_text("utf-8")))
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Report a ValueError as a mistake in this key."""
+    try:
+        yield
+    except ValueError as error:
+        raise SettingsError(key, str(error)) from None
+
+
+def check_schema(config: dict[str, Any], path: Path) -> None:
+    """Where a number or truth value is needed, read one from text, which --config gives."""
+    validator = jsonschema.Draft202012Validator(yaml.load(path.read_bytes(), _LOADER))
+    for error in list(validator.iter_errors(config)):
+        if error.validator in ("type", "enum", "const") and isinstance(error.instance, str):
+            *parents, key = error.absolute_path
+            functools.reduce(operator.getitem, parents, config)[key] = plain_value(error.instance)
     errors = sorted(validator.iter_errors(config), key=lambda e: _is_in_a_copy(e, config))
     # A misspelt key also leaves a required one missing; the spelling is the news.
     for error in sorted(errors, key=lambda e: e.validator != "additionalProperties"):
@@ -34,6 +56,15 @@ def check_schema(config: Mapping[str, Any], path: Path) -> None:
         elif where == ["results"] and error.validator == "pattern":
             problem = "must name a folder without braces, which Snakemake reads as wildcards."
         raise SettingsError(".".join(where), problem)
+
+
+def plain_value(value: Any) -> Any:
+    """The number or truth value that a text spells, if any. YAML itself leaves 1e-3 as text."""
+    if not isinstance(value, str):
+        return value
+    if _NUMBER.fullmatch(value):
+        return int(value) if value.lstrip("+-").isdigit() else float(value)
+    return {"true": True, "false": False, ".inf": math.inf}.get(value.lower(), value)
 
 
 def _is_in_a_copy(error: jsonschema.ValidationError, config: Mapping[str, Any]) -> bool:

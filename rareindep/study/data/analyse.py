@@ -22,7 +22,9 @@ from rareindep.statistics.base import Context
 from rareindep.statistics.energy import EnergyStatistic
 from rareindep.study import store
 from rareindep.study.data.record import Record
+from rareindep.study.jobs import processor
 from rareindep.study.streams import stream
+from rareindep.study.user_code import UserCode
 
 
 class GroupFile(NamedTuple):
@@ -47,12 +49,13 @@ def sum_part(
     x, _ = coded(features.values, features.columns, chosen)
     pool = chosen.pool(x, Context(Workers(threads)))
     sums = pool.pairs.part(part, parts)
-    store.write_arrays(output, rows=sums.rows, squares=sums.squares, seconds=clock() - start)
+    timed = {"seconds": clock() - start, "processor": processor()}
+    store.write_arrays(output, rows=sums.rows, squares=sums.squares, **timed)
 
 
 def run_test(
     group: GroupFile,
-    statistic: str,
+    statistic: str | UserCode,
     *,
     unscaled_file: str | None,
     rows_file: str,
@@ -68,15 +71,17 @@ def run_test(
     if unscaled_file:
         cells = np.ix_(by_row["rows"], np.array(record.groups[group.group]))
         features = replace(features, values=np.asarray(store.read_array(unscaled_file)[cells]))
-    sums, seconds = None, 0.0
+    sums, seconds, processors = None, 0.0, {processor()}
     for part in map(store.read_arrays, part_files):
+        processors.add(str(part["processor"]))
         of_part = Sums(part["rows"], float(part["squares"]))
         sums, seconds = (
             of_part if sums is None else sums + of_part,
             seconds + float(part["seconds"]),
         )
     context = Context(Workers(threads), stream(seed, "test", s and float(s)), sums)
-    procedure = Procedure(resolve(statistic), context, subsampling=Subsampling(s) if s else None)
+    chosen = resolve(statistic.load() if isinstance(statistic, UserCode) else statistic)
+    procedure = Procedure(chosen, context, subsampling=Subsampling(s) if s else None)
     start = clock()
     classes = find_classes(by_row["codes"], record.labels, record.control)
     confounders = record.confounders(by_row)
@@ -87,4 +92,5 @@ def run_test(
     print(result)
     fields = asdict(result)
     later = {key: fields.pop(key) for key in list(fields)[list(fields).index("notes") + 1 :]}
+    later["processor"] = "; ".join(sorted(processors))
     store.write_json(output, fields | {"seconds": seconds} | later)  # format 1 ends with seconds

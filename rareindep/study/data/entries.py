@@ -10,10 +10,14 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from rareindep.io.table import ReadOptions
+from rareindep.statistics import resolve
+from rareindep.statistics.base import Statistic
+from rareindep.study.config.schema import naming
 from rareindep.study.config.typed import typed
 from rareindep.study.data.filters import Choice, Limit, category
 from rareindep.study.data.reading import Columns, Expected, Reading, Span
 from rareindep.study.data.sources import Source
+from rareindep.study.user_code import UserCode, named_statistics
 
 SLUG = r"[A-Za-z0-9][A-Za-z0-9_-]*"
 
@@ -89,6 +93,10 @@ class Dataset(NamedTuple):
     strata: list[str]
     covariates: list[str]
     screen: Screening | None
+    kernels: dict[str, UserCode]  # those of the statistics that are the user's own
+
+    def statistic(self, name: str) -> Statistic:
+        return resolve(self.kernels[name].load() if name in self.kernels else name)
 
     @property
     def is_described(self) -> bool:
@@ -221,7 +229,14 @@ def typed_entry(entry: Mapping[str, Any]) -> Dataset:
         key: Cleaning(cleaning["name"], _filters(cleaning["filters"]))
         for key, cleaning in entry["cleanings"].items()
     }
+    with naming(f"datasets.{entry['name']}.statistics"):
+        statistics = named_statistics(entry["statistics"])
+        kernels = {name: code for name, code in statistics.items() if code}
+        if plain := [code for code in kernels.values() if not code.is_statistic]:
+            raise ValueError(f"{plain[0]} must be a Kernel. Only a study takes a plain function.")
     converted: dict[str, Any] = {
+        "statistics": list(statistics),
+        "kernels": kernels,
         "groups": groups,
         "cleanings": cleanings,
         "control": None if entry["control"] is None else category(entry["control"]),

@@ -12,7 +12,7 @@ from rareindep.study.data.entries import Dataset
 from rareindep.study.frames import read_frame
 
 _LABELS = ("case_labels", "control")
-_UNRECORDED = "not recorded"  # by release 0.1.0
+_UNRECORDED = "not recorded"  # by an earlier release
 _FIELDS = ("pvalue", "method", "seconds", "n_cases", "n_controls")
 
 
@@ -36,7 +36,8 @@ def summarise(entry: Dataset, tests: Sequence[str], output: str) -> None:
         # Format 1 marks a bound only in its note.
         row["is_bound"] = result.get("is_bound", "upper bound" in row["note"])
         row |= {field: result.get(field) for field in ("log_pvalue", "ci_low", "ci_high")}
-        rows.append(row | {"adjusted_for": ", ".join(result.get("adjusted_for", []))})
+        row["adjusted_for"] = ", ".join(result.get("adjusted_for", []))
+        rows.append(row | {"processor": result.get("processor", _UNRECORDED)})
     write_tsv(pd.DataFrame(rows, dtype=object), output)
 
 
@@ -47,6 +48,8 @@ def read_summary(entry: Dataset, path: str) -> pd.DataFrame:
         raise ValueError(f"{path} lacks rows: it is truncated. Delete it and run again.")
     for column in _LABELS:
         summary[column] = summary[column].map(original_text) if column in summary else _UNRECORDED
+    if "processor" not in summary:
+        summary["processor"] = _UNRECORDED
     if "is_bound" not in summary:
         summary = summary.assign(is_bound=False, log_pvalue=np.log(summary.pvalue))
         summary = summary.assign(ci_low=np.nan, ci_high=np.nan)

@@ -1,17 +1,33 @@
 """The settings of each check. config.yaml holds their values."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from rareindep.study.simulation.designs import Design
+from rareindep.study.streams import stream
+
+Rows = Iterator[dict[str, Any]]
+Options = TypeVar("Options")
 
 
-class Common(NamedTuple):
-    """What the checks take from the seed and the simulations' settings."""
+class Check(NamedTuple, Generic[Options]):
+    """One check of one statistic. `design` is the paper's, for the statistic's order."""
 
-    designs: dict[str, Design]
+    name: str
+    statistic: str
+    options: Options
+    design: Design
     alpha: float
     precision: str
-    seed: int
+
+    def stream(self, seed: int, *key: str | int | float | None) -> np.random.Generator:
+        return stream(seed, self.name, self.statistic, *key)
+
+    def row(self, number: int, value: float, pvalue: float, **cell: Any) -> dict[str, Any]:
+        found = {"replication": number, "value": value, "pvalue": pvalue}
+        return {"statistic": self.statistic} | cell | found
 
 
 class Size(NamedTuple):

@@ -9,20 +9,22 @@ from rareindep.independence.functions import rit
 from rareindep.pairwise.arrays import Floats
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Context
-from rareindep.study.extensions.options import Centring, Size
+from rareindep.study.extensions.options import Centring, Check, Rows, Size
 from rareindep.study.extensions.relabelling import Relabellings
-from rareindep.study.extensions.setting import Rows, Setting, standard_error
+from rareindep.study.simulation.summarise import standard_error
 
 
-def by_method(setting: Setting[Size]) -> Rows:
-    options = setting.options
-    approximation = "saddlepoint" if resolve(setting.statistic).order == 1 else "spectral"
+def by_method(check: Check[Size], seed: int, numbers: range) -> Rows:
+    """It relabels one sample in place of drawing many, so it has a single replication."""
+    options = check.options
+    approximation = "saddlepoint" if resolve(check.statistic).order == 1 else "spectral"
     for data, n1 in itertools.product(options.data, options.n1):
-        x, rng = _draw(setting, data), setting.stream(data, n1)
-        truth = Relabellings(x, setting.statistic, n1, options.relabellings, rng)
+        x, rng = _draw(check, data, check.stream(seed, data)), check.stream(seed, data, n1)
+        truth = Relabellings(x, check.statistic, n1, options.relabellings, rng)
         for level, method in itertools.product(options.levels, ("normal", approximation, "auto")):
             size = truth.size(level, method)
             yield {
+                "statistic": check.statistic,
                 "data": data,
                 "n1": n1,
                 "level": level,
@@ -34,29 +36,26 @@ def by_method(setting: Setting[Size]) -> Rows:
             }
 
 
-def _draw(setting: Setting[Size], data: str) -> Floats:
-    rng, n = setting.stream(data), setting.options.n
-    shape = n, min(setting.options.features, setting.design.features)
+def _draw(check: Check[Size], data: str, rng: np.random.Generator) -> Floats:
+    n = check.options.n
+    shape = n, min(check.options.features, check.design.features)
     return {
-        "normal": lambda: setting.design.noise(n, rng),
+        "normal": lambda: check.design.noise(n, rng),
         "lognormal": lambda: rng.lognormal(size=shape),
         "sparse": lambda: rng.poisson(rng.gamma(0.1, 1, shape)).astype(float),
     }[data]()
 
 
-def centring(setting: Setting[Centring]) -> Rows:
+def centring(check: Check[Centring], seed: int, numbers: range) -> Rows:
     """T_m on exponential data, tested against 0 as the paper has it, and centred."""
-    n, statistic = setting.options.n, resolve(setting.statistic)
-    rng = setting.stream("reference")
+    n, statistic = check.options.n, resolve(check.statistic)
+    rng = check.stream(seed, "reference")
     xi = statistic.projections(rng.exponential(size=(n, 1)), Context(rng=rng))
-    for n1 in setting.options.n1:
-        y = np.arange(n) < n1
-        runs = [
-            rit(r.exponential(size=n), y, statistic, rng=r, threads=1)
-            for r in setting.streams(setting.options.replications, n1)
-        ]
-        values = np.array([run.statistic for run in runs])
+    for n1 in check.options.n1:
         sd = xi.variance(1, statistic.m0, statistic.m1, n - n1, n1) ** 0.5
-        pvalues = {"uncentred": 2 * ndtr(-np.abs(values) / sd), "centred": [r.pvalue for r in runs]}
-        for test, found in pvalues.items():
-            yield {"n1": n1, "test": test, "mean": values.mean()} | setting.rate(found)
+        for number in numbers:
+            rng = check.stream(seed, n1, number)
+            result = rit(rng.exponential(size=n), np.arange(n) < n1, statistic, rng=rng, threads=1)
+            uncentred = 2 * ndtr(-abs(result.statistic) / sd)
+            yield check.row(number, result.statistic, uncentred, n1=n1, test="uncentred")
+            yield check.row(number, result.statistic, result.pvalue, n1=n1, test="centred")

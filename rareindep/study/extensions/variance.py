@@ -7,33 +7,29 @@ import numpy as np
 
 from rareindep.statistics import resolve
 from rareindep.statistics.base import Context, Projections, Statistic
-from rareindep.study.extensions.options import Variance
-from rareindep.study.extensions.setting import Rows, Setting
+from rareindep.study.extensions.options import Check, Rows, Variance
 from rareindep.study.simulation.bench import Bench
 
 
-def check(setting: Setting[Variance]) -> Rows:
-    options, statistic = setting.options, resolve(setting.statistic)
-    p, ratios = min(options.features, setting.design.features), [None, *options.s]
-    rng = setting.stream("reference")
+def replications(check: Check[Variance], seed: int, numbers: range) -> Rows:
+    options, statistic = check.options, resolve(check.statistic)
+    p, rng = min(options.features, check.design.features), check.stream(seed, "reference")
     xi = statistic.projections(rng.standard_normal((options.reference, p)), Context(rng=rng))
     for sizes in options.classes:
         classes = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        values = []
-        for rng in setting.streams(options.replications, *sizes):
-            x = rng.standard_normal((options.n, p))
-            bench = Bench(x, [setting.statistic], rng, setting.precision)
-            drawn = (bench.draw(classes, s, rng) for s in ratios)
-            values.append([bench.evaluate(classes, rows)[0].value for rows in drawn])
-        squares = (values - np.mean(values, axis=0)) ** 2
-        for s, deviations in zip(ratios, squares.T, strict=True):
-            yield {
-                "classes": " + ".join(map(str, sizes)),
-                "s": s,
-                "predicted": _predicted(statistic, xi, sizes, s * max(sizes) if s else math.inf),
-                "simulated": deviations.sum() / (len(deviations) - 1),
-                "se": deviations.std() / math.sqrt(len(deviations)),
-            }
+        predicted = {
+            s: _predicted(statistic, xi, sizes, s * max(sizes) if s else math.inf)
+            for s in (None, *options.s)
+        }
+        for number in numbers:
+            rng = check.stream(seed, *sizes, number)
+            bench = Bench(
+                rng.standard_normal((options.n, p)), [check.statistic], rng, check.precision
+            )
+            for s, variance in predicted.items():
+                (evaluation,) = bench.evaluate(classes, bench.draw(classes, s, rng))
+                cell = {"classes": " + ".join(map(str, sizes)), "s": s or np.nan}
+                yield check.row(number, evaluation.value, np.nan, **cell, predicted=variance)
 
 
 def _predicted(statistic: Statistic, xi: Projections, sizes: Sequence[int], n0: float) -> float:

@@ -41,7 +41,7 @@ def dataset(summary_file: str, entry: Dataset, outputs: Sequence[str]) -> None:
             middle.axhline(-math.log10(0.05), label="Level 0.05", **GUIDE)
             middle.margins(y=0.15)
             middle.set_ylim(bottom=0)
-            top.set(title=resolve(name).title)
+            top.set(title=plain(name) if name in entry.kernels else resolve(name).title)
             middle.yaxis.set_major_locator(MaxNLocator(4, integer=True))
             middle.yaxis.set_major_formatter(lambda y, _: f"$10^{{-{y:g}}}$" if y else "1")
             bottom.set(xlabel="Controls per case $s$")

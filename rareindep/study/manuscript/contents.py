@@ -51,6 +51,7 @@ class PlannedFigure(NamedTuple):
     name: str
     caption: Marked
     sources: list[str]
+    subject: Any  # the settings that a figure of simulations is drawn with
     number: int | None = None  # in the paper
 
     @property
@@ -59,7 +60,7 @@ class PlannedFigure(NamedTuple):
 
 
 class Section(NamedTuple):
-    """`kind` is simulations, dataset, comparison or extensions."""
+    """`kind` is simulations, dataset, studies, comparison or extensions."""
 
     kind: str
     name: str
@@ -87,31 +88,41 @@ class Contents:
 
     def _sections(self) -> Iterator[Section]:
         settings = self._settings
-        yield Section("simulations", "simulations", "Simulations", self._studies(), settings.paper)
+        yield Section(
+            "simulations", "simulations", "Simulations", self._simulations(), settings.paper
+        )
         for name, entry in settings.datasets.items():
             items = list(self._dataset(name))
             yield Section("dataset", name, entry.title, items, name in settings.wanted)
+        for name, study in settings.studies.items():
+            path, summary = f"studies/{name}", f"summary/studies/{name}.tsv"
+            table = self._table(path, "study", study, summary, study=study)
+            items = [table, self._figure(path, "study", summary, study, study=study)]
+            yield Section("studies", path, study.title, items, is_wanted=True)
         figure = self._figure("comparison", "comparison", "summary/comparison.tsv")
         title = "Agreement with the paper"
         yield Section("comparison", "comparison", title, [figure], settings.paper)
         checks = [f"extensions/{check}" for check in settings.extensions]
-        items = [self._figure(check, check, f"summary/{check}.tsv") for check in checks]
+        alpha = settings.simulations.alpha
+        items = [self._figure(check, check, f"summary/{check}.tsv", alpha) for check in checks]
         yield Section("extensions", "extensions", "Checks of the theory", items, settings.paper)
 
-    def _studies(self) -> list[PlannedTable | PlannedFigure]:
+    def _simulations(self) -> list[PlannedTable | PlannedFigure]:
         simulations = self._settings.simulations
-        introduction = self._figure("rare_events", "rare_events", "summary/introduction.tsv")
+        introduction = self._figure(
+            "rare_events", "rare_events", "summary/introduction.tsv", simulations
+        )
         return [
             introduction._replace(number=1),
             self._table("complexity", "complexity", None),
-            self._figure("timing", "timing", "summary/timing.tsv"),
+            self._figure("timing", "timing", "summary/timing.tsv", simulations),
             self._table("classical", "classical", simulations, _SIMULATED),
-            self._figure("classical", "classical", _SIMULATED),
+            self._figure("classical", "classical", _SIMULATED, simulations),
             *(
                 self._table(name, "rescaled", order, _SIMULATED, caption=name)
                 for name, order in simulations.orders.items()
             ),
-            self._figure("subsampling", "subsampling", _SIMULATED),
+            self._figure("subsampling", "subsampling", _SIMULATED, simulations),
         ]
 
     def _dataset(self, name: str) -> Iterator[PlannedTable | PlannedFigure]:
@@ -142,8 +153,10 @@ class Contents:
             labels=list(dict.fromkeys(filter(None, [f"tab:{name}", label, options.label]))),
         )
 
-    def _figure(self, name: str, caption: str, source: str, **values: Any) -> PlannedFigure:
-        return PlannedFigure(name, self.caption("figures", caption, **values), [source])
+    def _figure(
+        self, name: str, caption: str, source: str, subject: Any = None, **values: Any
+    ) -> PlannedFigure:
+        return PlannedFigure(name, self.caption("figures", caption, **values), [source], subject)
 
     def caption(self, kind: str, name: str, **values: Any) -> Marked:
         template = self._jinja.from_string(self._captions[kind][name])

@@ -10,9 +10,10 @@ from rareindep.calibration.adjusting import adjust_pvalues
 from rareindep.reporting.pvalues import format_pvalue, pvalue_digits
 from rareindep.study.data.entries import Dataset, slug
 from rareindep.study.manuscript.comparison import AGREES, DIFFERS, KNOWN
-from rareindep.study.manuscript.keys import draw_key, group_key, rate_key
+from rareindep.study.manuscript.keys import draw_key, group_key, rate_key, study_key
 from rareindep.study.manuscript.results import Results, Tests
 from rareindep.study.manuscript.text import Marked, as_latex, percent_text, rate_text, value_text
+from rareindep.study.simulation.studies import Study
 from rareindep.study.simulation.summarise import CELL
 
 _LEAST_SCREENED = 200  # rows of a screen that get keys; TeX could not hold a whole genome's
@@ -28,7 +29,7 @@ _MEASURED = {
     "simulated": "Simulated variance",
     "pvalue_ratio": "p-value over the true one",
 }
-_NOT_IN_KEYS = ("statistic", "replications", "relabellings")
+_NOT_IN_KEYS = ("statistic", "replications", "relabellings", "processor")
 
 
 class Number(NamedTuple):
@@ -104,6 +105,19 @@ def _simulations(results: Results) -> Iterator[Number]:
     for name in ("introduction", "timing", *checks):
         if (summary := results.summary(name)) is not None:
             yield from _summary(name, summary)
+    for name, study in results.settings.studies.items():
+        if (summary := results.summary(f"studies/{name}")) is not None:
+            yield from _study(study, summary)
+
+
+def _study(study: Study, summary: pd.DataFrame) -> Iterator[Number]:
+    meaning = f"{study.title}: replications behind each rate"
+    yield _count(f"studies/{study.name}/replications", summary.replications.min(), meaning)
+    for row in study.with_parameters(summary).to_dict("records"):
+        key = study_key(study, row)
+        of = ", ".join(key.split("/")[2:])
+        yield _rate(f"{key}/rate", row["rate"], f"{study.title}: rejection rate of {of}")
+        yield _rate(f"{key}/se", row["se"], f"{study.title}: its standard error for {of}")
 
 
 def _summary(name: str, summary: pd.DataFrame) -> Iterator[Number]:
@@ -158,7 +172,7 @@ def _cleaning(
         of = f"{entry.groups[test['group']].title}, {test['statistic']}, "
         of += "RIT" if is_rit else f"BIT with s = {test['s']:g}"
         yield from _test(key, {**test, "statistic": test["value"]}, of)
-        yield _value(f"{key}/seconds", test["seconds"], f"seconds of {of}")
+        yield _value(f"{key}/seconds", test["seconds"], f"seconds of {of}, on {test['processor']}")
         if is_rit:
             full_seconds = test["seconds"]
         else:

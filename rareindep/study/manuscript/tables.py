@@ -17,14 +17,16 @@ from rareindep.study.data.record import Record
 from rareindep.study.data.summarise import read_summary
 from rareindep.study.frames import read_frame
 from rareindep.study.manuscript.contents import PlannedTable
-from rareindep.study.manuscript.keys import group_key, rate_key
+from rareindep.study.manuscript.keys import group_key, rate_key, study_key
 from rareindep.study.manuscript.rendering import render
 from rareindep.study.manuscript.tabular import Cell, Row, Tabular, latex_tabular
 from rareindep.study.manuscript.text import Marked, as_latex, rate_text, value_text
 from rareindep.study.simulation.grid import Order
+from rareindep.study.simulation.studies import Study
 from rareindep.study.simulation.summarise import CELL
 
 _ROWS_PER_PAGE = 36
+_ERRORS_NOTE = "Monte Carlo standard errors are in parentheses."
 _HYPOTHESES, _EXAMPLES = ("size", "power"), (1, 2)
 _CLASSICAL = {
     "pearson": r"Pearson $\hat{r}^2$",
@@ -120,7 +122,7 @@ class _Rates:
     def table(self, head: list[Row], body: list[Row]) -> Tabular:
         halves = [Cell(f"Empirical {word}", self._width) for word in ("Size", "Power")]
         columns = ["l|", *"c" * (self._width - 1), "c|", *"c" * self._width]
-        note = "Monte Carlo standard errors are in parentheses." * self._with_errors
+        note = _ERRORS_NOTE * self._with_errors
         return Tabular(columns, [_heading("", *halves), *head], [body], note)
 
 
@@ -168,6 +170,36 @@ def _rescaled(planned: PlannedTable, summary: str) -> Tabular:
     return rates.table(head, body)
 
 
+def _study(planned: PlannedTable, summary: str) -> Tabular:
+    """A row for each cell, and a column for each statistic and s."""
+    study: Study = planned.subject
+    tests = study.with_parameters(read_frame(summary)).to_dict("records")
+    swept, draws = study.swept, len(study.s) + 1
+    width, blocks = draws * len(study.statistics), []
+    for start in range(0, len(tests), width):
+        cell = tests[start : start + width]
+        rates = [Cell(rate_text(t["rate"]), key=f"{study_key(study, t)}/rate") for t in cell]
+        rows = [Row([*(str(cell[0][name]) for name in swept), *rates])]
+        if planned.options.standard_errors:
+            rows.append(Row([*[""] * len(swept), *(f"({rate_text(t['se'])})" for t in cell)]))
+        ends_a_run = swept[1:] and cell[0][swept[-1]] == study.parameters[swept[-1]][-1]
+        blocks.append(_ruled(rows) if ends_a_run else rows)
+    titles = [Cell(study.title_of(name), draws) for name in study.statistics]
+    head = [_heading(*swept, *titles)]
+    if study.s:
+        ratios = [Marked(f"$s = {s:g}$") for s in study.s]
+        full = ("All" if c and not c.is_statistic else "RIT" for c in study.statistics.values())
+        below = [text for first in full for text in (first, *ratios)]
+        head = [_heading(*[""] * len(swept), *titles, rule_from=0), _heading(*swept, *below)]
+    columns = ["l"] * len(swept) + ["c"] * width
+    for k in range(len(swept) - 1, len(columns) - 1, draws if study.s else width):
+        columns[k] += "|" * (k >= 0)
+    step = _ROWS_PER_PAGE // len(blocks[0])
+    pages = [_ruled([*itertools.chain(*blocks[k : k + step])]) for k in range(0, len(blocks), step)]
+    note = f"The largest Monte Carlo standard error is {rate_text(max(t['se'] for t in tests))}."
+    return Tabular(columns, head, pages, _ERRORS_NOTE if planned.options.standard_errors else note)
+
+
 def _dataset(planned: PlannedTable, summary: str, record: str) -> Tabular:
     entry: Dataset = planned.subject
     shown = read_summary(entry, summary).query("cleaning == @entry.show")
@@ -179,12 +211,16 @@ def _dataset(planned: PlannedTable, summary: str, record: str) -> Tabular:
         title = Cell(entry.groups[str(group)].title, rows=len(rows))
         groups.append(_ruled([Row([title, *rows[0].cells[1:]]), *rows[1:]]))
     step = max(_ROWS_PER_PAGE // len(groups[0]), 1)
+    processors = sorted({name for names in shown.processor for name in names.split("; ")})
+    warnings = ["Synthetic data"] * bool(entry.stand_in)
+    warnings += ["Times from different processors"] * (len(processors) > 1)
+    timed = f"Processor{'s' * (len(processors) > 1)}: {'; '.join(processors)}."
     return Tabular(
         columns=["l|", "l|", *"c" * (len(entry.s) + 1)],
         head=[_heading("Feature Group", "", "RIT", *(Marked(f"$s = {s:g}$") for s in entry.s))],
         pages=[list(itertools.chain(*groups[k : k + step])) for k in range(0, len(groups), step)],
-        note=" ".join(_notes(entry, shown.iloc[0], Record.read(record))),
-        warning="Synthetic data" if entry.stand_in else "",
+        note=" ".join([*_notes(entry, shown.iloc[0], Record.read(record)), timed]),
+        warning=". ".join(warnings),
     )
 
 
@@ -208,7 +244,8 @@ def _test_rows(planned: PlannedTable, tests: Sequence[dict[Any, Any]]) -> Iterat
         text = format_pvalue(test["log_pvalue"], test["is_bound"], latex=True, as_in_paper=True)
         return f"({text})"
 
-    symbol = _symbol(tests[0]["statistic"], is_sampled=len(tests) > 1)
+    name = tests[0]["statistic"]
+    symbol = name if name in planned.subject.kernels else _symbol(name, len(tests) > 1)
     yield row(symbol, "statistic", lambda test: value_text(test["value"]))
     if planned.options.standard_errors:  # the intervals are not symmetric, so both ends are given
         yield row("(95% interval)", "ci_low", interval)
@@ -255,6 +292,7 @@ _KINDS: dict[str, Callable[..., Tabular]] = {
     "complexity": _complexity,
     "classical": _classical,
     "rescaled": _rescaled,
+    "study": _study,
     "dataset": _dataset,
     "features": _features,
 }

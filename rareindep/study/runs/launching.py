@@ -60,16 +60,16 @@ class _Launcher:
             env=environment,
         )
         os.close(their_end)
-        self._answers = os.fdopen(answers)
+        assert self._process.stdin is not None
+        self._requests, self._answers = self._process.stdin, os.fdopen(answers)
 
     def run(self, file: str, script: Path) -> int:
         """The exit status of `file`, which is Snakemake's copy of `script`."""
         paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
         modules = sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
-        assert self._process.stdin is not None
         with suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps([file, modules]).encode() + b"\n")
-            self._process.stdin.flush()
+            self._requests.write(json.dumps([file, modules]).encode() + b"\n")
+            self._requests.flush()
         return int(self._answers.readline() or 1)
 
     def close(self) -> None:

@@ -1,7 +1,8 @@
-"""The data-generating designs of section 3.1."""
+"""The data-generating designs of section 3.1, and the generators that studies can name."""
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,3 +50,67 @@ class Design:
 def random_cases(n: int, n1: int, rng: np.random.Generator) -> Indices:
     """Labels under the null, which is both examples with no shift and no slope."""
     return np.sort(rng.choice(n, n1, replace=False))
+
+
+def shift(
+    rng: np.random.Generator,
+    n: int,
+    n1: int,
+    effect: float = 0,
+    features: int = 1,
+    active: int | None = None,
+    correlation: float = 0,
+    df: float = math.inf,
+) -> tuple[Floats, Indices]:
+    """Example 1, but it is the cases whose first `active` features are larger by `effect`."""
+    design, x = _rows(rng, n, n1, effect, features, active, correlation, df)
+    x[:n1, : design.active] += effect
+    return _labelled(x, np.arange(n1))
+
+
+def logistic(
+    rng: np.random.Generator,
+    n: int,
+    n1: int,
+    effect: float = 0,
+    features: int = 1,
+    active: int | None = None,
+    correlation: float = 0,
+    df: float = math.inf,
+) -> tuple[Floats, Indices]:
+    """Example 2: the log-odds of being a case rise by `effect` with each active feature."""
+    design, x = _rows(rng, n, n1, effect, features, active, correlation, df)
+    return _labelled(x, design.logistic_cases(x, n1, rng))
+
+
+GENERATORS: dict[str, Callable[..., tuple[Floats, Indices]]] = {
+    "shift": shift,
+    "logistic": logistic,
+}
+
+
+def _rows(
+    rng: np.random.Generator,
+    n: int,
+    n1: int,
+    effect: float,
+    features: int,
+    active: int | None,
+    correlation: float,
+    df: float,
+) -> tuple[Design, Floats]:
+    """Normal rows, or with a finite `df` multivariate t."""
+    active = features if active is None else active
+    if not (0 < n1 < n and 0 < active <= features and abs(correlation) < 1 and df > 0):
+        raise ValueError(
+            "It needs 0 < n1 < n, 0 < active <= features, |correlation| < 1 and df > 0."
+        )
+    design = Design(features, active, correlation, shift=effect, slope=effect)
+    x = design.noise(n, rng)
+    return design, x if df == math.inf else x / np.sqrt(rng.chisquare(df, (n, 1)) / df)
+
+
+def _labelled(x: Floats, cases: Indices) -> tuple[Floats, Indices]:
+    y = np.zeros(len(x), np.intp)
+    y[cases] = 1
+    return x[:, 0] if x.shape[1] == 1 else x, y

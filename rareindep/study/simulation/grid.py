@@ -41,7 +41,7 @@ class Introduction(NamedTuple):
     n: list[int]
 
 
-class Study(NamedTuple):
+class PaperStudy(NamedTuple):
     """All that a study's replications depend on, and so not their number."""
 
     name: str
@@ -65,11 +65,7 @@ class Simulations(NamedTuple):
     def orders(self) -> dict[str, Order]:
         return {"first_order": self.first_order, "second_order": self.second_order}
 
-    @property
-    def designs(self) -> dict[str, Design]:
-        return {name: order.design for name, order in self.orders.items()}
-
-    def batch(self, name: str) -> Study | Introduction:
+    def batch(self, name: str) -> PaperStudy | Introduction:
         if name == "introduction":
             return self.introduction
         order_name, kind = name.split("-")
@@ -77,15 +73,10 @@ class Simulations(NamedTuple):
         precision = self.precision if order_name == "second_order" else "float64"
         if kind == "classical":
             sizes = order.classical.sizes()
-            return Study(kind, order.statistics, order.design, sizes, [], precision)
+            return PaperStudy(kind, order.statistics, order.design, sizes, [], precision)
         sizes = [(order.rescaled.n, n1) for n1 in order.rescaled.n1]
         n1s = order.rescaled.n1s
-        return Study(order_name, order.statistics, order.design, sizes, n1s, precision)
-
-    def chunks(self) -> list[str]:
-        """Ranges of replications, whose bounds stay put when more are asked for."""
-        total, size = self.replications, self.chunk
-        return [f"{start}-{min(start + size, total)}" for start in range(0, total, size)]
+        return PaperStudy(order_name, order.statistics, order.design, sizes, n1s, precision)
 
 
 class TimingGrid(NamedTuple):

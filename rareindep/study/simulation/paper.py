@@ -1,31 +1,19 @@
-"""Run replications. Each one's numbers depend on the seed, its cell and its own number alone."""
+"""The replications of the paper's studies, and of its figure 1."""
 
 import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rareindep.data.subsampling import Subsampling
 from rareindep.pairwise.arrays import Indices
-from rareindep.study.frames import write_frame
 from rareindep.study.simulation.bench import Bench
 from rareindep.study.simulation.designs import random_cases
-from rareindep.study.simulation.grid import Introduction, Study
+from rareindep.study.simulation.grid import Introduction, PaperStudy
 from rareindep.study.streams import stream
 
 Row = dict[str, Any]
-
-
-def run_chunk(settings: Study | Introduction, seed: int, chunk: str, output: str) -> None:
-    rows: list[Row] = []
-    for replication in range(*map(int, chunk.split("-"))):
-        if isinstance(settings, Study):
-            rows += _study(settings, seed, replication)
-        else:
-            rows += _introduction(settings, seed, replication)
-    write_frame(pd.DataFrame(rows), output)
 
 
 class Case(NamedTuple):
@@ -37,15 +25,16 @@ class Case(NamedTuple):
     rows: Indices | None
 
 
-def _study(settings: Study, seed: int, replication: int) -> Iterator[Row]:
-    for n in dict.fromkeys(n for n, _ in settings.sizes):
-        for cell, bench, cases, rows in _samples(settings, seed, n, replication):
+def study(settings: PaperStudy, seed: int, numbers: range) -> Iterator[Row]:
+    for number, n in itertools.product(numbers, dict.fromkeys(n for n, _ in settings.sizes)):
+        for cell, bench, cases, rows in _samples(settings, seed, n, number):
             outcomes = bench.test(cases, rows, classical=settings.name == "classical")
-            named = {"study": settings.name, **cell}
-            yield from _rows(named, replication, settings.statistics, outcomes)
+            yield from _rows(
+                {"study": settings.name, **cell}, number, settings.statistics, outcomes
+            )
 
 
-def _samples(settings: Study, seed: int, n: int, replication: int) -> Iterator[Case]:
+def _samples(settings: PaperStudy, seed: int, n: int, replication: int) -> Iterator[Case]:
     """Cells with the same n share their noise, so one pass over the pairs serves them all.
 
     BIT's number of controls is drawn as the library draws it. The controls are independent and
@@ -93,8 +82,8 @@ def _with_last_controls(cases: Indices, count: int, n: int) -> Indices:
     return np.concatenate([before, np.arange(n - count - (len(cases) - len(before)), n)])
 
 
-def _introduction(settings: Introduction, seed: int, replication: int) -> Iterator[Row]:
-    for n in settings.n:
+def introduction(settings: Introduction, seed: int, numbers: range) -> Iterator[Row]:
+    for replication, n in itertools.product(numbers, settings.n):
         sizes = {
             "fixed share": round(settings.fixed_share * n),
             "fixed n1": settings.fixed_n1,

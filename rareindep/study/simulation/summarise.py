@@ -1,6 +1,7 @@
 """From replications to rejection rates with their Monte Carlo standard errors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,33 +9,51 @@ import pandas as pd
 from rareindep.study.frames import read_frame, write_frame
 
 CELL = ["study", "statistic", "example", "hypothesis", "n", "n1", "n1s"]
+_OF_A_REPLICATION = ("replication", "value", "pvalue")  # every other column names the cell
+_RATE = ["replications", "rate", "se"]
 
 
-def summarise_studies(chunks: Sequence[str], alpha: float, output: str) -> None:
-    summary = _rates(chunks, CELL, alpha).drop(columns=["value", "value_se"])
-    write_frame(summary.astype({"n1s": "Int64"}), output)
+def summarise(name: str, chunks: Sequence[str], alpha: float, output: str) -> None:
+    """`name` is the summary's, such as `simulations` or `studies/mine`."""
+    runs = pd.concat(map(read_frame, chunks), ignore_index=True)
+    cell = [column for column in runs if column not in _OF_A_REPLICATION]
+    match name:
+        case "simulations":
+            summary = _rates(runs, CELL, alpha).sort_values(CELL, na_position="first")
+            summary = summary[CELL + _RATE].astype({"n1s": "Int64"})
+        case "introduction":
+            cell = ["statistic", "scenario", "n", "n1"]
+            summary = _rates(runs, cell, alpha).sort_values(cell)
+        case "extensions/size":  # its job has counted all relabellings
+            summary = runs
+        case "extensions/variance":
+            summary = runs.groupby(cell, dropna=False, sort=False).value.agg(
+                simulated="var", se=_error_of_variance
+            )
+            summary = summary.reset_index()
+        case "extensions/centring":
+            summary = _rates(runs, cell, alpha).rename(columns={"value": "mean"})
+            summary = summary[[*cell, "mean", *_RATE]]
+        case _:
+            summary = _rates(runs, cell, alpha)[cell + _RATE]
+    write_frame(summary, output)
 
 
-def summarise_introduction(chunks: Sequence[str], alpha: float, output: str) -> None:
-    write_frame(_rates(chunks, ["statistic", "scenario", "n", "n1"], alpha), output)
+def standard_error(rate: Any, count: Any) -> Any:
+    return np.sqrt(rate * (1 - rate) / count)
 
 
-def _rates(chunks: Sequence[str], cell: list[str], alpha: float) -> pd.DataFrame:
-    runs = pd.concat(map(read_frame, chunks)).sort_values(
-        [*cell, "replication"], na_position="first"
+def _rates(runs: pd.DataFrame, cell: list[str], alpha: float) -> pd.DataFrame:
+    """A row for each cell, in the order in which they first appear."""
+    rejected = (runs["pvalue"] <= alpha).rename("rate")
+    keys = [runs[column] for column in cell]
+    rejections, values = (
+        c.groupby(keys, dropna=False, sort=False) for c in (rejected, runs["value"])
     )
-    summary = (
-        runs.assign(rejected=runs["pvalue"] <= alpha)
-        .groupby(cell, dropna=False, sort=False)
-        .agg(
-            replications=("rejected", "size"),
-            rate=("rejected", "mean"),
-            value=("value", "mean"),
-            value_se=("value", "sem"),
-        )
-    )
-    summary.insert(2, "se", np.sqrt(summary.rate * (1 - summary.rate) / summary.replications))
-    return summary.reset_index()
+    count, rate = rejections.size(), rejections.mean()
+    columns = {"replications": count, "rate": rate, "se": standard_error(rate, count)}
+    return pd.DataFrame(columns | {"value": values.mean(), "value_se": values.sem()}).reset_index()
 
 
-SUMMARIES = {"simulations": summarise_studies, "introduction": summarise_introduction}
+def _error_of_variance(values: pd.Series) -> float:
+    return float(np.std((values - values.mean()) ** 2) / np.sqrt(len(values)))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rareindep.independence.functions import bit, rit
 from rareindep.study.frames import write_frame
+from rareindep.study.jobs import processor
 from rareindep.study.simulation.grid import Timed, Timing
 from rareindep.study.streams import stream
 
@@ -21,9 +22,8 @@ def measure(timing: Timing, orders: dict[str, Timed], seed: int, output: str) ->
         y = np.arange(len(x)) < n1
         runs = [(n, None) for n in sizes] + [(max(sizes), s) for s in timing.s]
         for name in timed.statistics:
-            rit(
-                timed.design.noise(99, stream(seed)), np.arange(99) < 9, name, method="normal"
-            )  # loads the kernels
+            # A first call loads the compiled code.
+            rit(timed.design.noise(99, stream(seed)), np.arange(99) < 9, name, method="normal")
             for n, s in runs:
                 test = rit if s is None else functools.partial(bit, s=s)
                 call = functools.partial(
@@ -31,4 +31,5 @@ def measure(timing: Timing, orders: dict[str, Timed], seed: int, output: str) ->
                 )
                 seconds = min(timeit.repeat(call, number=1, repeat=timing.repeats))
                 rows.append((name, x.shape[1], n, n1, s, seconds))
-    write_frame(pd.DataFrame(rows, columns=["statistic", "p", "n", "n1", "s", "seconds"]), output)
+    times = pd.DataFrame(rows, columns=["statistic", "p", "n", "n1", "s", "seconds"])
+    write_frame(times.assign(processor=processor()), output)

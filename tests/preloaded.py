@@ -1,0 +1,67 @@
+"""Snakemake in a fork of a Python that has loaded the libraries and the compiled code.
+
+Loading takes longer than most tests' runs. The demo, the wheel and the runs that are killed while
+writing start as a user's do.
+"""
+
+import gc
+import importlib
+import os
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import snakemake.cli
+
+import rareindep as ri
+from rareindep.study.runs import forking, launching
+from rareindep.study.runs.fingerprint import PACKAGE, fingerprint, modules_of
+
+for script in PACKAGE.parent.glob("workflow/scripts/*.py"):
+    fingerprint(script)
+    paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
+    forking._load(".".join(path.parts).removesuffix(".__init__") for path in paths)
+for name in ("rareindep.study.runs.run", "snakemake.workflow", "snakemake.executors.local"):
+    importlib.import_module(name)
+for statistic, p in (("kendall", 1), ("dcov", 1), ("dcov", 2)):
+    y = np.arange(300) < 40
+    ri.rit(np.random.default_rng(0).normal(size=(p, 300)).T + y[:, None], y, statistic, threads=1)
+gc.freeze()
+
+
+def run_snakemake(arguments, folder, log, environment):
+    os.setsid()
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    with Path(log).open("w") as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+    sys.stdout.reconfigure(line_buffering=True)
+    launcher = ForkedLauncher()
+    launching._Launcher = lambda *_: launcher
+    sys.argv = ["snakemake", *arguments]
+    snakemake.cli.main(arguments)
+
+
+class ForkedLauncher(launching._Launcher):
+    """The workflow's own launcher, but forked before Snakemake has any thread. Jobs take turns."""
+
+    def __init__(self):
+        (their_input, requests), (answers, their_output) = os.pipe(), os.pipe()
+        if not os.fork():
+            os.close(requests)
+            sys.stdin = os.fdopen(their_input)
+            forking.serve(their_output)
+        os.close(their_input)
+        os.close(their_output)
+        self._requests, self._answers = os.fdopen(requests, "wb"), os.fdopen(answers)
+        self._turn = threading.Lock()
+
+    def run(self, file, script):
+        with self._turn:
+            return super().run(file, script)
+
+    def close(self):
+        """It ends with its input."""
