@@ -14,7 +14,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
-from snakemake.workflow import Workflow
+from snakemake.api import Workflow
 
 from rareindep.study.data.parse import RawFile, parse
 from rareindep.study.runs import contents
@@ -250,16 +250,19 @@ def test_changed_data_is_noticed_without_snakemakes_records(copied, has_ledger):
 
 
 def test_what_is_made_from_a_doubted_file_is_not_vouched_for(copied):
-    (copied / "results/.ledger.json").unlink()
-    snakemake(copied, SMALL_PAPER, TABLE, "--allowed-rules", "table")
-    assert Ledger(copied / "results").made == {}
+    del (ledger := Ledger(copied / "results")).made["summary/mine.tsv"]
+    ledger.save()
+    snakemake(copied, SMALL_PAPER, TABLE, "--force", "--allowed-rules", "table")
+    assert not {"summary/mine.tsv", "tables/mine.tex"} & {*Ledger(copied / "results").made}
 
 
 def test_the_raw_file_counts_as_an_input(copied):
     untracked = snakemake(copied, SMALL_PAPER, TABLE, "--list-untracked").splitlines()
     assert "results/tables/notes.tex" in untracked and "data.csv" not in untracked
     subprocess.run(["git", "init", "--quiet"], cwd=copied, check=True)
-    snakemake(copied, SMALL_PAPER, TABLE, "--archive", "all.tar")
+    without_conda = "for each in workflow.rules:\n    each.conda_env = None\n"  # it would build it
+    (copied / "Snakefile").write_text(f"include: {str(ROOT / 'Snakefile')!r}\n{without_conda}")
+    snakemake(copied, SMALL_PAPER, TABLE, "--snakefile", "Snakefile", "--archive", "all.tar")
     with tarfile.open(copied / "all.tar") as archive:
         assert "data.csv" in archive.getnames()
 

@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 import yaml
 from running import ROOT, own_data, payments, read_tsv, snakemake
-from snakemake.dag import DAG
+from snakemake.api import Workflow
 from snakemake.script import PythonScript
 
 from rareindep.cli import reproduce
@@ -141,8 +141,8 @@ def test_a_changed_snakemake_stops_the_run_or_only_the_speed_up(monkeypatch):
     with running_scripts(ROOT, print):
         assert PythonScript.execute_script is changed
     assert Internals(mock.Mock()).is_main
-    monkeypatch.setattr(DAG, "finish", changed)
-    with pytest.raises(ValueError, match=r"has changed DAG\.finish.*pip install"):
+    monkeypatch.setattr(Workflow, "execute", changed)
+    with pytest.raises(ValueError, match=r"has changed Workflow\.execute.*pip install"):
         Internals(mock.Mock())
 
 
