@@ -26,10 +26,9 @@ resources:
   turn: 1
 set-resource-scopes:
   turn: local
-groups:
+groups: # the tests of a data set NAME are in the group tests_NAME
   clean: rows
   feature_group: rows
-  test: tests_{dataset}
   replicate: replications
 group-components: # jobs per submission; the tests of your own data sets go one by one
   tests_p53: 8

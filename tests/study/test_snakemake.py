@@ -158,3 +158,14 @@ def test_a_table_names_its_processors_and_warns_of_several(demo, tmp_path):
     summary.to_csv(tmp_path / "mixed.tsv", sep="\t", index=False)
     table = build(planned, [tmp_path / "mixed.tsv", record])
     assert "Another" in table.note and "different processors" in table.warning
+
+
+def test_the_papers_jobs_take_at_most_40_submissions(tmp_path):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
+    (tmp_path / "empty").touch()  # a dry run reads no data
+    config = {"datasets": {name: {"file": "empty"} for name in ("p53", "credit")}}
+    profile = "--workflow-profile", ROOT / "profiles/slurm", "--cores", "256"
+    plan = snakemake(tmp_path, config, "--dry-run", *profile)
+    grouped, alone = (re.findall(p, plan, re.M) for p in (r"^ +rule \w+", "^rule (parse|timing)"))
+    assert len(grouped) + len(alone) == 151
+    assert plan.count("Group job") + len(alone) <= 40

@@ -33,6 +33,8 @@ rule test:
         f"{OUT}/tests/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{draw}}.json",
     log:
         f"{OUT}/logs/test/{{dataset}}/{{cleaning}}/{{group}}/{{statistic}}/{{draw}}.log",
+    group:
+        group_of_tests
     conda:
         ENVIRONMENT
     threads: SETTINGS.threads

@@ -6,10 +6,13 @@ from rareindep.study.simulation.grid import PaperStudy
 
 
 def scaled(base, per_input_mb=0):
-    """A resource that grows with the input's size, and doubles on each retry."""
+    """A resource that grows with the first input's size, and doubles on each retry.
+
+    The other inputs are small, and do not yet exist if they are made in the same submission.
+    """
 
     def amount(wildcards, input, attempt):
-        size = input.size_mb if per_input_mb else 0
+        size = os.path.getsize(input[0]) / 2**20 if per_input_mb else 0
         return math.ceil((base + per_input_mb * size) * 2 ** (attempt - 1))
 
     return amount
@@ -47,6 +50,11 @@ def pair_minutes(wildcards, input, threads, attempt):
         share = 0
     seconds = share * n**2 / 2 * pair_seconds(p, True) / threads
     return math.ceil((10 + 4 * seconds / 60) * 2 ** (attempt - 1))
+
+
+def group_of_tests(wildcards):
+    """Only under a profile whose grouped jobs take turns, as the SLURM profile's do."""
+    return f"tests_{wildcards.dataset}" if "turn" in workflow.global_resources else None
 
 
 def chunk_minutes(wildcards, attempt):

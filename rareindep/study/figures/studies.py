@@ -15,8 +15,10 @@ from rareindep.reporting.figures import (
     panels,
     plain,
     s_axis,
+    series,
     statistic_series,
 )
+from rareindep.statistics import resolve
 from rareindep.study.simulation.studies import Study
 
 _ACROSS = 3
@@ -44,8 +46,8 @@ def power_curves(summary: pd.DataFrame, study: Study, outputs: Sequence[str]) ->
             else:
                 x = panel[along].map(values.index)
                 axes.set_xticks(range(len(values)), map(plain, values))
-            for k, name, rows in groups(panel.loc[x.sort_values().index], "statistic"):
-                style = statistic_series("" if study.statistics[name] else name, k)
+            for name, style in _styles(study).items():
+                rows = panel.loc[x[panel.statistic == name].sort_values().index]
                 label = plain(study.title_of(name))
                 axes.errorbar(x[rows.index], rows.rate, rows.se, label=label, **style)
             axes.axhline(study.alpha, label=f"Level {study.alpha:g}", **GUIDE)
@@ -56,6 +58,17 @@ def power_curves(summary: pd.DataFrame, study: Study, outputs: Sequence[str]) ->
             axes.set_visible(False)
         for axes in grid[:, 0]:
             axes.set_ylabel("Rejection rate")
+
+
+def _styles(study: Study) -> dict[str, dict[str, Any]]:
+    """The user's own statistics are dashed."""
+    own = [name for name, code in study.statistics.items() if code]
+    return {
+        name: series(own.index(name)) | {"linestyle": "--"}
+        if code
+        else statistic_series(resolve(name).name)
+        for name, code in study.statistics.items()
+    }
 
 
 def _along(study: Study) -> str:
