@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
-from running import rareindep
+from running import rareindep_process
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -50,7 +50,7 @@ def demo(made_once):
 
     def make(folder):
         targets = ["all", "reproduction_page", *["pdf"] * bool(shutil.which("pdflatex"))]
-        run = rareindep("reproduce", "--preset", "demo", "--", *targets, cwd=folder)
+        run = rareindep_process("reproduce", "--preset", "demo", "--", *targets, cwd=folder)
         assert run.returncode == 0, run.stderr
         (folder / "printed.txt").write_text(run.stdout + run.stderr)
 

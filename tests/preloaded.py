@@ -15,6 +15,7 @@ import numpy as np
 import snakemake.cli
 
 import rareindep as ri
+from rareindep.study.runs import fingerprint as hashing
 from rareindep.study.runs import forking, launching
 from rareindep.study.runs.fingerprint import PACKAGE, fingerprint, modules_of
 
@@ -39,6 +40,10 @@ def run_snakemake(arguments, folder, log, environment):
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
     sys.stdout.reconfigure(line_buffering=True)
+    if copy := environment.get("HASHED_PACKAGE"):  # so that a test can edit the library's code
+        hashing.PACKAGE = launching.PACKAGE = Path(copy)
+        for cached in (hashing.fingerprint, hashing._imports, hashing._source):
+            cached.cache_clear()
     launcher = ForkedLauncher()
     launching._Launcher = lambda *_: launcher
     sys.argv = ["snakemake", *arguments]

@@ -25,16 +25,21 @@ OFFLINE = {"p53": None, "credit": None}
 
 
 def rareindep(*arguments, cwd=None):
-    """The command in this process. `reproduce` gets its own, since it starts Snakemake."""
+    """The command in this process. What `reproduce`'s Snakemake prints goes to stderr."""
+
+    def call(command):
+        status, printed = _ended(command, Path.cwd())
+        print(printed, end="", file=sys.stderr)
+        return status
+
     arguments = list(map(str, arguments))
-    if arguments[:1] == ["reproduce"]:
-        return rareindep_process(*arguments, cwd=cwd)
     out, errors = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     with (
         chdir(cwd or "."),
         redirect_stdout(out),
         redirect_stderr(errors),
         mock.patch.object(sys, "argv", ["rareindep", *arguments]),
+        mock.patch("rareindep.cli.reproduce.subprocess", call=call),
         warnings.catch_warnings(action="default"),
     ):
         try:
@@ -56,13 +61,16 @@ def snakemake_command(folder, config, *arguments):
     return [sys.executable, "-m", "snakemake", *map(str, [*options, *arguments])]
 
 
+def started(folder, config, *arguments):
+    """A run of Snakemake, which is killed with all its jobs if it outlasts the `with` block."""
+    return _forked(snakemake_command(folder, config, *arguments), folder, os.devnull)
+
+
 @contextmanager
-def started(folder, config, *arguments, log=os.devnull):
-    """A run of Snakemake, which is killed with all its jobs if it outlasts the block."""
+def _forked(command, folder, log):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["preloaded"])
-    given = snakemake_command(folder, config, *arguments)[3:], folder, log, dict(os.environ)
-    run = context.Process(target=_run_snakemake, args=given)
+    run = context.Process(target=_run_snakemake, args=(command[3:], folder, log, dict(os.environ)))
     with mock.patch.dict(os.environ, PYTHONPATH=f"{ROOT / 'tests'}{os.pathsep}{ROOT}"):
         run.start()
     try:
@@ -77,17 +85,19 @@ def _run_snakemake(*arguments):
     importlib.import_module("preloaded").run_snakemake(*arguments)
 
 
+def _ended(command, folder):
+    with tempfile.NamedTemporaryFile("r") as log, _forked(command, folder, log.name) as run:
+        run.join()
+        return run.exitcode, log.read()
+
+
 def snakemake(folder, config, *arguments, succeeds=True, **options):
     """What the run printed. With any of subprocess's `options`, it gets a Python of its own."""
-    with tempfile.NamedTemporaryFile("w+") as log:
-        if options:
-            command = snakemake_command(folder, config, *arguments)
-            status = subprocess.call(command, cwd=folder, stdout=log, stderr=log, **options)
-        else:
-            with started(folder, config, *arguments, log=log.name) as run:
-                run.join()
-            status = run.exitcode
-        printed = Path(log.name).read_text()
+    command = snakemake_command(folder, config, *arguments)
+    if options:
+        options |= {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        run = subprocess.run(command, cwd=folder, **options)
+    status, printed = (run.returncode, run.stdout) if options else _ended(command, folder)
     assert (status == 0) == succeeds, printed[-4000:]
     return printed
 
@@ -108,12 +118,15 @@ def own_data(**entry):
 
 
 def payments(n=600, cases=40):
-    """A synthetic table in which only `amount` depends on `fraud`."""
+    """A synthetic table in which only `amount` depends on `fraud`.
+
+    A stronger effect would have every test spend seconds on the digits of a tiny p-value.
+    """
     rng = np.random.default_rng(0)
     fraud = rng.permutation(n) < cases
     return pd.DataFrame(
         {
-            "amount": rng.lognormal(3 + fraud, 1).round(2),
+            "amount": rng.lognormal(3 + 0.6 * fraud, 1).round(2),
             "hour": rng.integers(24, size=n),
             "age": np.where(rng.random(n) < 0.1, np.nan, rng.integers(18, 90, n)),
             "country": rng.choice(["DE", "FR", "IT"], n),
@@ -123,4 +136,4 @@ def payments(n=600, cases=40):
 
 
 def read_tsv(path):
-    return pd.read_csv(path, sep="\t")
+    return pd.read_csv(path, sep="\t", float_precision="round_trip")

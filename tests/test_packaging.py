@@ -1,3 +1,4 @@
+import compileall
 import os
 import re
 import subprocess
@@ -23,11 +24,12 @@ def test_the_wheel_runs_the_workflow_from_a_read_only_folder(tmp_path):
     site, folder = tmp_path / "site packages", tmp_path / "my study"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
+    compileall.compile_dir(site / "rareindep", quiet=1)  # as pip does
     installed = sorted(site.rglob("*"))
     for path in installed:
         path.chmod(0o555)
     folder.mkdir()
-    payments().to_csv(folder / "data.csv")
+    payments()[["amount", "fraud"]].to_csv(folder / "data.csv")
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     (prefix := tmp_path / "my env").symlink_to(sys.prefix)
 
@@ -47,7 +49,7 @@ def test_the_wheel_runs_the_workflow_from_a_read_only_folder(tmp_path):
 
 
 def test_the_workflow_as_a_module(tmp_path):
-    payments().to_csv(tmp_path / "data.csv")
+    payments()[["amount", "fraud"]].to_csv(tmp_path / "data.csv")
     (tmp_path / "Snakefile").write_text(
         f"module rare:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: config['rare']\n"
         "use rule * from rare as rare_*\n"

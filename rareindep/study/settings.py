@@ -5,12 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from rareindep.study.config.likeness import with_likes_resolved
 from rareindep.study.config.merging import merge_config
 from rareindep.study.config.possible import Problems, entry_problems, problems
-from rareindep.study.config.schema import SettingsError, check_schema
+from rareindep.study.config.schema import SettingsError, check_schema, read_yaml
 from rareindep.study.config.typed import typed
 from rareindep.study.config.written import as_parsed, as_written
 from rareindep.study.data.entries import Dataset, complete_entry, slug, typed_entry
@@ -61,7 +59,7 @@ def load_settings(
     root: Path, overrides: Mapping[str, Any], files: Sequence[str | Path] = ()
 ) -> Settings:
     """The settings of `root`/config.yaml with these overrides, which came from these files."""
-    defaults = yaml.safe_load((root / "config.yaml").read_text("utf-8"))
+    defaults = read_yaml(root / "config.yaml")
     merged, notes = merge_config(defaults, overrides)
     config = as_written(merged, [root / "config.yaml", *files])
     if isinstance(config.get("datasets"), Mapping):

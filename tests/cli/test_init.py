@@ -1,10 +1,7 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import yaml
-from running import ROOT, payments, rareindep, read_tsv
+from running import ROOT, payments, rareindep, read_tsv, snakemake
 
 from rareindep.study.settings import load_settings
 
@@ -12,10 +9,8 @@ from rareindep.study.settings import load_settings
 def test_the_synthetic_example_runs_and_is_never_overwritten(tmp_path):
     folder = tmp_path / "new study"
     assert rareindep("init", folder).returncode == 0
-    command = [sys.executable, "-m", "snakemake", "--cores", "all"]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert run.stderr.splitlines()[-1] == "Open results/index.html"
+    printed = snakemake(folder, {}, "--snakefile", "Snakefile")
+    assert printed.splitlines()[-1] == "Open results/index.html"
     assert set(read_tsv(folder / "results/summary/study.tsv").data) == {"synthetic"}
 
     (folder / "Snakefile").unlink()

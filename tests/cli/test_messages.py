@@ -19,7 +19,7 @@ def plink(tmp_path):
     """Labels 2 (case), 1 (control) and 0 or -9 (unknown), beside genotypes of 0 to 2."""
     rng = np.random.default_rng(0)
     y = np.repeat([2, 1, 0, -9], [30, 250, 10, 10])
-    frame = pd.DataFrame({"snp": rng.binomial(2, np.where(y == 2, 0.6, 0.1)), "y": y})
+    frame = pd.DataFrame({"snp": rng.binomial(2, np.where(y == 2, 0.25, 0.1)), "y": y})
     frame.to_csv(tmp_path / "a.csv", index=False)
     return frame
 
@@ -36,7 +36,8 @@ def test_every_output_names_the_classes(plink, tmp_path):
     assert read_tsv(tmp_path / "a.tsv").loc[0, ["case_labels", "control"]].tolist() == ["2, -9", 1]
     printed = json.loads(run("test", "--json").stdout)
     assert (printed["case_labels"], printed["control"]) == (["2", "-9"], "1")
-    assert "label 2, and controls the label 1" in run("plan", "--missing-label=-9").stderr
+    planned = run("plan", "--missing-label=-9", "--statistic", "pearson")
+    assert "label 2, and controls the label 1" in planned.stderr
     assert "case_labels=(2, 0, -9), control=1" in repr(ri.rit(plink.snp, plink.y))
 
     snakemake(tmp_path, own_data(file="a.csv", label="y", read={"missing_label": [0]}), "datasets")

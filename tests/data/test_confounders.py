@@ -185,7 +185,7 @@ def test_a_screens_rows_are_the_adjusted_tests(study, name):
 
 
 def test_the_command_and_the_workflow_adjust_as_the_library_does(study, tmp_path):
-    study = study.assign(site=study.site.where(study.index > 4))
+    study = study.assign(site=study.site.where(study.index > 4))[:1800]
     study.to_csv(tmp_path / "a.csv", index=False)
     expected = ri.rit(
         study.drop(columns="y"),

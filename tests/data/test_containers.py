@@ -31,7 +31,7 @@ def counts(rng):
 )
 @pytest.mark.parametrize("standardize", [False, True, "rank"])
 def test_sparse_gives_the_dense_answers(counts, form, standardize):
-    x, y = counts
+    x, y = counts[0], np.roll(counts[1], 1)  # unrelated, since tiny p-values take seconds
     x[[3, 77], [1, 4]], y = np.nan, np.where(np.arange(500) == 9, np.nan, y)
     matrix, options = form(x), {"standardize": standardize, "nan_policy": "omit", "rng": 1}
     for test in (ri.rit, ri.bit):

@@ -54,7 +54,7 @@ def test_a_sum_over_classes_is_named(rng):
 
 
 def test_groups(data):
-    frame, y = data
+    frame, y = (part[:300] for part in data)
     table = ri.screen(frame.assign(town="x"), y, "dcov", groups={"a": ["shifted", "noise"]})
     assert table.statistic[0] == ri.rit(frame[["shifted", "noise"]], y).statistic
     with pytest.raises(ValueError, match="'nosie'"):

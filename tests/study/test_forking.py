@@ -10,7 +10,7 @@ def test_forking_changes_no_result_and_imports_nothing_from_the_working_folder(t
     (tmp_path / "numba.py").write_text("raise SystemExit('a file of the user was imported')")
     summaries = []
     for results, environment in (("forked", {}), ("fresh", {"RAREINDEP_NO_FORK": "1"})):
-        config = own_data(file="data.csv", s=[3]) | {"results": results}
+        config = own_data(file="data.csv") | {"results": results}
         target = f"{results}/summary/mine.tsv"
         snakemake(tmp_path, config, target, env=os.environ | environment)
         summaries.append(read_tsv(tmp_path / target).drop(columns="seconds"))

@@ -80,4 +80,4 @@ def test_a_users_text_stays_text_and_the_page_follows_each_target(tmp_path):
     )
     assert "mine/cases" not in (results / "numbers.tex").read_text()
     assert "40 cases" not in checked_page(results).text
-    assert "Job stats" in reproduce(tmp_path, config | {"seed": 2}, "--dry-run").stdout
+    assert "Job stats" in reproduce(tmp_path, config | {"seed": 2}, "--dry-run").stderr

@@ -122,5 +122,5 @@ def test_the_demo_ignores_the_folders_config(tmp_path):
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(own_data(file="data.csv")))
     run = rareindep("reproduce", "--preset", "demo", "--", "--dry-run", cwd=tmp_path)
     assert run.returncode == 0, run.stderr
-    assert "results/demo/tables/classical.tex" in run.stdout
-    assert "mine" not in run.stdout
+    assert "results/demo/tables/classical.tex" in run.stderr
+    assert "mine" not in run.stderr

@@ -1,4 +1,4 @@
-import os
+import ast
 import re
 import shutil
 import subprocess
@@ -7,7 +7,7 @@ import pytest
 from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
 
 import rareindep as ri
-from rareindep.study.runs.fingerprint import modules_of
+from rareindep.study.runs.fingerprint import _imports, _source, modules_of
 
 HAS_TEX = bool(shutil.which("pdflatex"))
 ODD_NAME = "R&D 50% _ü/x"
@@ -45,16 +45,16 @@ def test_a_users_data_set(tmp_path):
         assert "R&D 50% _" in pdf_text(tmp_path / "results/results.pdf")
 
 
-def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
+def test_exactly_what_depends_on_a_change_is_rerun(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "rareindep", package := tmp_path / "copy" / "rareindep")
-    copy = {"env": os.environ | {"PYTHONPATH": str(package.parent)}}
+    monkeypatch.setenv("HASHED_PACKAGE", str(package))
     payments().to_csv(tmp_path / "data.csv")
     config = own_data(file="data.csv") | {"simulations": {"replications": 2, "chunk": 2}}
     targets = ["results/tables/mine.tex", "results/figures/rare_events.png"]
-    snakemake(tmp_path, config, *targets, **copy)
+    snakemake(tmp_path, config, *targets)
 
     def after(change):
-        return planned(tmp_path, config | change, *targets, **copy)
+        return planned(tmp_path, config | change, *targets)
 
     def after_editing(module):
         original = (package / module).read_text()
@@ -78,8 +78,25 @@ def test_exactly_what_depends_on_a_change_is_rerun(tmp_path):
     assert after_editing("reporting/latex.py") == {"table"}
     with (package / "reporting/latex.py").open("a") as module:
         module.write("\n")
-    printed = snakemake(tmp_path, config, *targets, **copy)
+    printed = snakemake(tmp_path, config, *targets)
     assert re.findall(r"^localrule (\w+)", printed, re.MULTILINE) == ["table"]
+
+
+def test_the_hash_covers_every_import_that_python_would_run():
+    def running_nodes(node):
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield node
+            for child in ast.iter_child_nodes(node):
+                yield from running_nodes(child)
+
+    for file in {*ROOT.glob("rareindep/**/*.py"), *ROOT.glob("workflow/scripts/*.py")}:
+        nodes = list(running_nodes(ast.parse(file.read_bytes())))
+        names = [a.name for n in nodes if isinstance(n, ast.Import) for a in n.names]
+        names += [
+            f"{n.module}.{a.name}" for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names
+        ]
+        own = {_source(name) for name in names if name.startswith("rareindep.")}
+        assert _imports(file) == own or file.name == "result.py", file
 
 
 def test_no_computation_depends_on_how_results_are_shown():

@@ -13,7 +13,6 @@ from typing import Any
 import jsonschema
 import yaml
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -31,9 +30,14 @@ def naming(key: str) -> Iterator[None]:
         raise SettingsError(key, str(error)) from None
 
 
+def read_yaml(path: Path) -> Any:
+    """With the compiled parser where there is one, which is ten times as fast."""
+    return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
 def check_schema(config: dict[str, Any], path: Path) -> None:
     """Where a number or truth value is needed, read one from text, which --config gives."""
-    validator = jsonschema.Draft202012Validator(yaml.load(path.read_bytes(), _LOADER))
+    validator = jsonschema.Draft202012Validator(read_yaml(path))
     for error in list(validator.iter_errors(config)):
         if error.validator in ("type", "enum", "const") and isinstance(error.instance, str):
             *parents, key = error.absolute_path

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
-import yaml
 
+from rareindep.study.config.schema import read_yaml
 from rareindep.study.manuscript.options import TableOptions
 from rareindep.study.manuscript.text import Marked, literal
 from rareindep.study.settings import Settings
@@ -78,7 +78,7 @@ class Section(NamedTuple):
 class Contents:
     def __init__(self, templates: Path, settings: Settings) -> None:
         self._settings = settings
-        self._captions = yaml.safe_load((templates / "captions.yaml").read_text("utf-8"))
+        self._captions = read_yaml(templates / "captions.yaml")
         self._jinja = jinja2.Environment(undefined=jinja2.StrictUndefined, finalize=literal)
         self._jinja.filters["grouped"] = lambda number: f"{number:,}"
         self.sections = list(self._sections())

@@ -3,10 +3,12 @@
 import ast
 import functools
 import hashlib
-from collections.abc import Iterator
+import re
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[2]
+_IMPORT = re.compile(r"^ *(from rareindep\S* import (?:\([^)]*\)|.*)|import rareindep.*)", re.M)
+_FOR_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?: .*\n|\n)*", re.M)
 
 
 @functools.cache
@@ -28,25 +30,20 @@ def modules_of(script: Path) -> set[Path]:
 
 @functools.cache
 def _imports(file: Path) -> frozenset[Path]:
+    """Found by their text, since parsing every module would add a second to each start."""
+    source = _FOR_TYPES_ONLY.sub("", file.read_text("utf-8"))
     names = []
-    for node in _running_nodes(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+    for statement in _IMPORT.findall(source):
+        (node,) = ast.parse(statement).body
+        assert isinstance(node, ast.Import | ast.ImportFrom)
+        start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        names += [start + alias.name for alias in node.names]
     if file == PACKAGE / "result.py":  # it uses reporting only to print itself
         names = [name for name in names if not name.startswith("rareindep.reporting.")]
     return frozenset(_source(name) for name in names if name.startswith("rareindep."))
 
 
-def _running_nodes(node: ast.AST) -> Iterator[ast.AST]:
-    """As ast.walk, without what only a type checker reads."""
-    yield node
-    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from _running_nodes(child)
-
-
+@functools.cache
 def _source(name: str) -> Path:
     """The file of a module, or of the module that holds a name."""
     path = PACKAGE.joinpath(*name.split(".")[1:])
