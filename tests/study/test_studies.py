@@ -85,8 +85,10 @@ def test_more_replications_reuse_an_unfilled_chunk():
     simulate(code, statistics=["own.py:counted"], replications=4)
     _, extended = simulate(code, statistics=["own.py:counted"], replications=7)
     assert len(Path("calls").read_text()) == 7
+    simulate(code, statistics=["own.py:counted"], replications=7)  # as --forcerun does
+    assert len(Path("calls").read_text()) == 14
     _, edited = simulate(code + "\n", statistics=["own.py:counted"], replications=8)
-    assert len(Path("calls").read_text()) == 15
+    assert len(Path("calls").read_text()) == 22
     pd.testing.assert_frame_equal(extended, edited[:7])
 
 

@@ -5,8 +5,10 @@ rule replicate:
     log:
         f"{OUT}/logs/replicate/{{batch}}/{{chunk}}.log",
     wildcard_constraints:
+        # Any cell of a study matches, so that one which the config has dropped is found outdated.
         batch=one_of(
-            [*BATCHES, *(f"{name}/[^/]+" for name in SUMMARIES if name.startswith("studies/"))]
+            [name for name in BATCHES if not name.startswith("studies/")]
+            + [f"studies/{name}/[^/]+" for name in SETTINGS.studies]
         ),
         chunk=r"\d+-\d+",
     conda:

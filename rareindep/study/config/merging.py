@@ -33,12 +33,9 @@ def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config
                 f"datasets.{name} has the paper's name and label, so it keeps the paper's other "
                 "settings. To use yours alone, add paper: false to it."
             )
+    kept = _merge(built_in, entries if isinstance(entries, Mapping) else {})
     for name, entry in list(built_in.items()):  # it goes when the one that it is like does
-        is_removed = isinstance(entries, Mapping) and entries.get(entry.get("like"), {}) in (
-            None,
-            "null",
-        )
-        if "like" in entry and (entry["like"] not in built_in or is_removed):
+        if "like" in entry and (entry["like"] not in built_in or entry["like"] not in kept):
             del built_in[name]
     merged = _merge(defaults | {"datasets": built_in}, overrides)
     for name in replaced:
@@ -50,9 +47,8 @@ def _is_users_own(entry: Mapping[str, Any], built_in: Config, with_paper: bool) 
     """Every data set needs a label, so an entry without one can only be a change to the paper's."""
     if "label" not in entry:
         return False
-    return str(entry["label"]) != built_in.get("label") or not plain_value(
-        entry.get("paper", with_paper)
-    )
+    is_papers = plain_value(entry.get("paper", with_paper))
+    return str(entry["label"]) != built_in.get("label") or not is_papers
 
 
 def _merge(default: Any, override: Any) -> Any:

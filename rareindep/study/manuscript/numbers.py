@@ -174,11 +174,11 @@ def _cleaning(
         yield from _test(key, {**test, "statistic": test["value"]}, of)
         yield _value(f"{key}/seconds", test["seconds"], f"seconds of {of}, on {test['processor']}")
         if is_rit:
-            full_seconds = test["seconds"]
+            full = test
         else:
-            yield _share(
-                f"{key}/time_ratio", test["seconds"] / full_seconds, f"time of {of} over RIT's"
-            )
+            meaning = f"time of {of} over RIT's"
+            meaning += ", on different processors" * (test["processor"] != full["processor"])
+            yield _share(f"{key}/time_ratio", test["seconds"] / full["seconds"], meaning)
 
 
 def _test(key: str, test: Mapping[Any, Any], of: str) -> Iterator[Number]:

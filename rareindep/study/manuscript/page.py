@@ -72,12 +72,14 @@ def _section(results: Results, section: Section) -> dict[str, Any]:
     shown = [
         _item(results, item) for item in section.items if results.has(*item.files, *item.sources)
     ]
-    found: dict[str, Any] = section._asdict() | {"shown": shown, "entry": None}
+    found: dict[str, Any] = section._asdict() | {"shown": shown, "entry": None, "study": None}
     found["lacking"] = [item.files[0] for item in section.items if not results.has(*item.files)]
     found["is_listed"] = section.is_wanted or bool(shown)
     if section.kind == "comparison":
         found["is_listed"] = results.concern_the_paper
     found["is_compared"] = section.kind == "simulations" and results.has("summary/simulations.tsv")
+    if section.kind == "studies":
+        found["study"] = section.items[0].subject
     if section.kind == "dataset":
         name, entry = section.name, results.settings.datasets[section.name]
         found |= {"entry": entry, "unavailable": results.unavailable.get(name), "screen": None}

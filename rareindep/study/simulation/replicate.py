@@ -47,10 +47,15 @@ def run_chunk(batch: Any, seed: int, chunk: str, output: File, code: str = "") -
 def _shorter_chunk(
     folder: Path, start: int, stop: int, recipe: str
 ) -> tuple[list[pd.DataFrame], int]:
-    """What was the last chunk when there were fewer replications, and where it ends."""
+    """What was the last chunk when there were fewer replications, and where it ends.
+
+    It is used once only, so that a job which is forced to run again does all its work.
+    """
     for end in range(stop - 1, start, -1):
-        if (file := folder / f"{start}-{end}.parquet").is_file():
+        file, mark = folder / f"{start}-{end}.parquet", folder / f".{start}-{end}.reused"
+        if file.is_file() and not mark.exists():
             frame = read_frame(file)
             if frame.attrs.get("recipe") == recipe:
+                mark.touch()
                 return [frame], end
     return [], start

@@ -16,17 +16,8 @@ from rareindep.study.user_code import UserCode, is_reference, named_statistics
 Value = bool | int | float | str
 
 # The other columns of a study's files, and the generator's first argument.
-_RESERVED = (
-    "statistic",
-    "s",
-    "replications",
-    "rate",
-    "se",
-    "replication",
-    "value",
-    "pvalue",
-    "rng",
-)
+_RESERVED = {"statistic", "s", "replications", "rate", "se"}
+_RESERVED |= {"replication", "value", "pvalue", "rng"}
 # Below this level, a p-value needs more digits than 9,999 relabellings give.
 _FAR_LEVEL = 0.005
 
@@ -97,12 +88,9 @@ class Study(NamedTuple):
     def cells(self) -> list[Cell]:
         """In the order of the summary's rows: the last parameter changes fastest."""
         shared = self.statistics, self.s, self.method, self.alpha < _FAR_LEVEL
-        return [
-            Cell(
-                self.name, self.generator, dict(zip(self.parameters, values, strict=True)), *shared
-            )
-            for values in itertools.product(*self.parameters.values())
-        ]
+        grid = itertools.product(*self.parameters.values())
+        named = (dict(zip(self.parameters, values, strict=True)) for values in grid)
+        return [Cell(self.name, self.generator, own, *shared) for own in named]
 
 
 def typed_study(name: str, entry: Mapping[str, Any]) -> Study:
