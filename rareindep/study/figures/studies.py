@@ -22,6 +22,7 @@ from rareindep.statistics import resolve
 from rareindep.study.simulation.studies import Study
 
 _ACROSS = 3
+_FIRST_OWN = 4  # the series before it look much like built-in statistics
 _LOG_FROM = 20  # the ratio of the largest value to the smallest at which the axis is logarithmic
 
 
@@ -51,8 +52,9 @@ def power_curves(summary: pd.DataFrame, study: Study, outputs: Sequence[str]) ->
                 label = plain(study.title_of(name))
                 axes.errorbar(x[rows.index], rows.rate, rows.se, label=label, **style)
             axes.axhline(study.alpha, label=f"Level {study.alpha:g}", **GUIDE)
-            title = ", ".join(filter(None, (_said(n, panel[n].iloc[0], study) for n in apart)))
-            axes.set(title=plain(textwrap.fill(title, 96 // across)), ylim=RATE_LIMITS)
+            said = filter(None, (_said(name, panel[name].iloc[0], study) for name in apart))
+            title = ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in said)
+            axes.set(title=plain(textwrap.fill(title, 84 // across)), ylim=RATE_LIMITS)
             axes.set_xlabel("Controls per case $s$" if along == "s" else plain(along))
         for axes in grid.flat[len(cells) :]:
             axes.set_visible(False)
@@ -62,13 +64,10 @@ def power_curves(summary: pd.DataFrame, study: Study, outputs: Sequence[str]) ->
 
 def _styles(study: Study) -> dict[str, dict[str, Any]]:
     """The user's own statistics are dashed."""
-    own = [name for name, code in study.statistics.items() if code]
-    return {
-        name: series(own.index(name)) | {"linestyle": "--"}
-        if code
-        else statistic_series(resolve(name).name)
-        for name, code in study.statistics.items()
-    }
+    styles = {}
+    for k, name in enumerate(name for name, code in study.statistics.items() if code):
+        styles[name] = series(_FIRST_OWN + k) | {"linestyle": "--"}
+    return {n: styles.get(n) or statistic_series(resolve(n).name) for n in study.statistics}
 
 
 def _along(study: Study) -> str:
