@@ -17,12 +17,10 @@ import snakemake.cli
 import rareindep as ri
 from rareindep.study.runs import fingerprint as hashing
 from rareindep.study.runs import forking, launching
-from rareindep.study.runs.fingerprint import PACKAGE, fingerprint, modules_of
 
-for script in PACKAGE.parent.glob("workflow/scripts/*.py"):
-    fingerprint(script)
-    paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
-    forking._load(".".join(path.parts).removesuffix(".__init__") for path in paths)
+for script in hashing.PACKAGE.parent.glob("workflow/scripts/*.py"):
+    hashing.fingerprint(script)
+    forking._load(hashing.module_names(script))
 for name in ("rareindep.study.runs.run", "snakemake.workflow", "snakemake.executors.local"):
     importlib.import_module(name)
 for statistic, p in (("kendall", 1), ("dcov", 1), ("dcov", 2)):
@@ -41,7 +39,7 @@ def run_snakemake(arguments, folder, log, environment):
             os.dup2(file.fileno(), stream)
     sys.stdout.reconfigure(line_buffering=True)
     if copy := environment.get("HASHED_PACKAGE"):  # so that a test can edit the library's code
-        hashing.PACKAGE = launching.PACKAGE = Path(copy)
+        hashing.PACKAGE = Path(copy)
         for cached in (hashing.fingerprint, hashing._imports, hashing._source):
             cached.cache_clear()
     launcher = ForkedLauncher()

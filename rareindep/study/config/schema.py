@@ -38,7 +38,9 @@ def read_yaml(path: Path) -> Any:
 def check_schema(config: dict[str, Any], path: Path) -> None:
     """Where a number or truth value is needed, read one from text, which --config gives."""
     validator = jsonschema.Draft202012Validator(read_yaml(path))
-    for error in list(validator.iter_errors(config)):
+    if not (errors := list(validator.iter_errors(config))):
+        return
+    for error in errors:
         if error.validator in ("type", "enum", "const") and isinstance(error.instance, str):
             *parents, key = error.absolute_path
             functools.reduce(operator.getitem, parents, config)[key] = plain_value(error.instance)

@@ -28,6 +28,11 @@ def modules_of(script: Path) -> set[Path]:
     return found
 
 
+def module_names(script: Path) -> list[str]:
+    paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
+    return sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
+
+
 @functools.cache
 def _imports(file: Path) -> frozenset[Path]:
     """Found by their text, since parsing every module would add a second to each start."""

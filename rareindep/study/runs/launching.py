@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from rareindep.study.runs.fingerprint import PACKAGE, modules_of
+from rareindep.study.runs.fingerprint import module_names
 from rareindep.study.runs.snakemake_internals import running_scripts
 
 # Snakemake sets these for each job, and the libraries read them as they load.
@@ -65,10 +65,8 @@ class _Launcher:
 
     def run(self, file: str, script: Path) -> int:
         """The exit status of `file`, which is Snakemake's copy of `script`."""
-        paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in modules_of(script))
-        modules = sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
         with suppress(BrokenPipeError):
-            self._requests.write(json.dumps([file, modules]).encode() + b"\n")
+            self._requests.write(json.dumps([file, module_names(script)]).encode() + b"\n")
             self._requests.flush()
         return int(self._answers.readline() or 1)
 

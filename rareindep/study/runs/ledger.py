@@ -62,7 +62,7 @@ class Ledger:
         self.made |= back
         self._set_aside |= leaving
         self.save()
-        return stale | back.keys() & changed
+        return stale
 
     def drop_replaced(self) -> None:
         for name in _files(self.outdated, ""):

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +51,8 @@ def random_cases(n: int, n1: int, rng: np.random.Generator) -> Indices:
     return np.sort(rng.choice(n, n1, replace=False))
 
 
-def shift(
+def _example(
+    is_logistic: bool,
     rng: np.random.Generator,
     n: int,
     n1: int,
@@ -62,55 +62,23 @@ def shift(
     correlation: float = 0,
     df: float = math.inf,
 ) -> tuple[Floats, Indices]:
-    """Example 1, but it is the cases whose first `active` features are larger by `effect`."""
-    design, x = _rows(rng, n, n1, effect, features, active, correlation, df)
-    x[:n1, : design.active] += effect
-    return _labelled(x, np.arange(n1))
-
-
-def logistic(
-    rng: np.random.Generator,
-    n: int,
-    n1: int,
-    effect: float = 0,
-    features: int = 1,
-    active: int | None = None,
-    correlation: float = 0,
-    df: float = math.inf,
-) -> tuple[Floats, Indices]:
-    """Example 2: the log-odds of being a case rise by `effect` with each active feature."""
-    design, x = _rows(rng, n, n1, effect, features, active, correlation, df)
-    return _labelled(x, design.logistic_cases(x, n1, rng))
-
-
-GENERATORS: dict[str, Callable[..., tuple[Floats, Indices]]] = {
-    "shift": shift,
-    "logistic": logistic,
-}
-
-
-def _rows(
-    rng: np.random.Generator,
-    n: int,
-    n1: int,
-    effect: float,
-    features: int,
-    active: int | None,
-    correlation: float,
-    df: float,
-) -> tuple[Design, Floats]:
-    """Normal rows, or with a finite `df` multivariate t."""
+    """Example 2, or example 1 with the cases shifted. A finite `df` gives multivariate t rows."""
     active = features if active is None else active
     if not (0 < n1 < n and 0 < active <= features and abs(correlation) < 1 and df > 0):
         raise ValueError(
             "It needs 0 < n1 < n, 0 < active <= features, |correlation| < 1 and df > 0."
         )
     design = Design(features, active, correlation, shift=effect, slope=effect)
-    x = design.noise(n, rng)
-    return design, x if df == math.inf else x / np.sqrt(rng.chisquare(df, (n, 1)) / df)
+    x, y = design.noise(n, rng), np.zeros(n, np.intp)
+    if df != math.inf:
+        x /= np.sqrt(rng.chisquare(df, (n, 1)) / df)
+    if is_logistic:
+        y[design.logistic_cases(x, n1, rng)] = 1
+    else:
+        x[:n1, :active] += effect
+        y[:n1] = 1
+    return x[:, 0] if features == 1 else x, y
 
 
-def _labelled(x: Floats, cases: Indices) -> tuple[Floats, Indices]:
-    y = np.zeros(len(x), np.intp)
-    y[cases] = 1
-    return x[:, 0] if x.shape[1] == 1 else x, y
+shift, logistic = functools.partial(_example, False), functools.partial(_example, True)
+GENERATORS = {"shift": shift, "logistic": logistic}

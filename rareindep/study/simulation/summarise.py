@@ -45,14 +45,15 @@ def standard_error(rate: Any, count: Any) -> Any:
 
 def _rates(runs: pd.DataFrame, cell: list[str], alpha: float) -> pd.DataFrame:
     """A row for each cell, in the order in which they first appear."""
-    rejected = (runs["pvalue"] <= alpha).rename("rate")
-    keys = [runs[column] for column in cell]
-    rejections, values = (
-        c.groupby(keys, dropna=False, sort=False) for c in (rejected, runs["value"])
+    cells = runs.assign(rate=runs["pvalue"] <= alpha).groupby(cell, dropna=False, sort=False)
+    summary = cells.agg(
+        replications=("rate", "size"),
+        rate=("rate", "mean"),
+        value=("value", "mean"),
+        value_se=("value", "sem"),
     )
-    count, rate = rejections.size(), rejections.mean()
-    columns = {"replications": count, "rate": rate, "se": standard_error(rate, count)}
-    return pd.DataFrame(columns | {"value": values.mean(), "value_se": values.sem()}).reset_index()
+    summary.insert(2, "se", standard_error(summary.rate, summary.replications))
+    return summary.reset_index()
 
 
 def _error_of_variance(values: pd.Series) -> float:
