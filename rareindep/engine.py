@@ -15,6 +15,7 @@ from rareindep.data.columns import Features
 from rareindep.data.scaling import Scaling, check_scaling
 from rareindep.design.design import Design
 from rareindep.design.sample import Sample, check_sizes, check_width, prepare
+from rareindep.design.strata import Margins
 from rareindep.design.subsampling import Subsampling
 from rareindep.errors import InputError, check_choice, check_count
 from rareindep.findings import Findings
@@ -134,7 +135,7 @@ class Procedure:
         assert isinstance(self.statistic, ScoreStatistic)
         sample, classes = self.prepare(features, design), design.classes
         left_out = None if rest else classes.case_rows
-        pool = ScorePool.of(self.statistic, sample.x, design.strata, left_out)
+        pool = ScorePool.of(self.statistic, sample.x, design.strata, left_out=left_out)
         start = self.context.rng.bit_generator.state
         for sums in pool.of_each(classes.rows):
             self.context.rng.bit_generator.state = start  # as if this class were the only one
@@ -210,13 +211,17 @@ class Procedure:
         )
 
     def _pool(self, x: Any, design: Design) -> Pooled:
+        present = None
+        if design.has_gaps:
+            present = Margins.of(*design.strata.count_present(x, design.classes.case_rows))
         pool = forms.pool(
             self.statistic,
             x,
             self.context,
             design.strata,
             subjects=design.subjects if design.is_clustered else None,
-            takes_residuals=design.strata.is_fitted and design.covariate_model == "smooth",
+            present=present,
+            is_smooth=design.strata.is_fitted and design.covariate_model == "smooth",
         )
         check_duration(pool.pass_seconds / self.context.workers.threads, design.classes)
         return pool

@@ -23,8 +23,8 @@ class Findings:
     """Each array has a number for each test. `design` has the rows that were used."""
 
     design: Design
-    n_cases: int
-    n_controls: int
+    n_cases: Number
+    n_controls: Number
     alternative: str
     statistic: Floats
     z: Floats

@@ -72,7 +72,11 @@ class Features:
 
     def dense(self, rows: Indices | slice | None = None) -> Floats:
         """These rows as float64, which may be the user's own array."""
-        values = self.values if rows is None else self.values[rows]
+        values = self.values
+        if isinstance(rows, np.ndarray) and not self.is_sparse and values.flags.f_contiguous:
+            values = values.T.take(rows, axis=1).T  # which keeps each column together in memory
+        elif rows is not None:
+            values = values[rows]
         return np.asarray(values.toarray() if self.is_sparse else values, np.float64)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.base.arrays import Indices
+from rareindep.base.arrays import Indices, Number
 from rareindep.data.columns import Features
 from rareindep.data.confounders import Confounders, crossed
 from rareindep.design.classes import Classes
@@ -31,6 +31,13 @@ class Idle(NamedTuple):
 
     strata: int = 0
     rows: int = 0
+
+    def note(self, before: Strata, of_strata: int, cases: int) -> Note:
+        are_bands = before.covariates is not None and before.log_odds is None
+        return Note(
+            f"{self.strata:,} of {of_strata:,} {'bands of risk' if are_bands else 'strata'} lack a "
+            f"case or a control, so {self.rows:,} rows ({cases:,} cases) carry nothing."
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Design:
     subjects: Indices | None = None
     covariate_model: str = "smooth"
     n_counted: int | None = None  # the sum of the counts, before any row was left out
+    has_gaps: bool = False  # whether features lack values here; see `screening/gaps.py`
 
     @classmethod
     def of(
@@ -103,6 +111,11 @@ class Design:
         """All the rows that could have been chosen, over which features are standardised."""
         return self.chosen_from or self
 
+    @functools.cached_property
+    def with_gaps(self) -> "Design":
+        """One copy for all blocks, which then share what is worked out for it."""
+        return replace(self, has_gaps=True)
+
     def noting(self, *notes: Note) -> "Design":
         return replace(self, notes=(*self.notes, *notes)) if notes else self
 
@@ -140,18 +153,15 @@ class Design:
         own = np.arange(self.classes.n) if self.rows is None else self.rows
         return self.take(np.flatnonzero(~np.isin(own, rows)))
 
-    def can_spare(self, rows: Indices) -> bool:
-        """Whether the smooth model of all rows will do for those that are left without these.
+    def can_spare(self, rows: Number, cases: Number) -> Number:
+        """Whether the smooth model of all rows will do without so many rows and cases.
 
-        What it then misses is a sum of its own terms, to which every score is made orthogonal.
+        What it then misses is a sum of its own terms, which the null variance allows for.
         """
         if self.covariate_model != "smooth" or not (self.covariates or self.terms):
             return False
         classes = self.classes
-        is_lost = np.isin(np.arange(classes.n) if self.rows is None else self.rows, rows)
-        lost, case_rows = self.strata.masses * is_lost, classes.case_rows
-        is_few = lost.sum() <= _FEW_ROWS * classes.total
-        return bool(is_few and lost[case_rows].sum() <= _FEW_CASES * classes.n_cases)
+        return (rows <= _FEW_ROWS * classes.total) & (cases <= _FEW_CASES * classes.n_cases)
 
     def against_controls(self, k: int) -> "Design":
         """Rare class k and the controls, as if the user had given no other rows."""
@@ -272,14 +282,7 @@ class Design:
         return {}
 
     def _noting_idle(self, before: "Design") -> "Design":
-        if not self.idle.strata:
+        if not self.idle.strata or self.has_gaps:
             return self
-        are_bands = self.strata.covariates is not None and self.strata.log_odds is None
         lost = before.classes.n_cases - self.classes.n_cases
-        return self.noting(
-            Note(
-                f"{self.idle.strata:,} of {len(before.strata):,} "
-                f"{'bands of risk' if are_bands else 'strata'} lack a case or a control, so "
-                f"{self.idle.rows:,} rows ({lost:,} cases) carry nothing."
-            )
-        )
+        return self.noting(self.idle.note(before.strata, len(before.strata), lost))

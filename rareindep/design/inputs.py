@@ -80,7 +80,8 @@ def complete(
     left, before = design.without(missing.rows), design.classes
     counts = before.counts, left.classes.counts
     notes += check_dropped(features, missing.counts, *counts, before.control)
-    if len(before.rows) > 1 or not design.can_spare(missing.rows):
+    lost = before.total - left.classes.total, before.n_cases - left.classes.n_cases
+    if len(before.rows) > 1 or not design.can_spare(*lost):
         return features, left.noting(*notes), None
     fitted = (fitted or design.fitted()).without(missing.rows)
     return features, left.noting(*notes), fitted.noting(*notes)

@@ -17,7 +17,6 @@ from rareindep.errors import InputError, UntestableError
 from rareindep.messages import Message, Note
 from rareindep.statistics.base import Statistic
 from rareindep.statistics.energy import EnergyStatistic
-from rareindep.statistics.scores import ScoreStatistic
 
 # Each level gets a coordinate of its own. At this height any two levels are 1 apart, as 0 and 1
 # are, and all are equally far from the origin, so that their angles are equal too.
@@ -29,7 +28,7 @@ class ManyLevelsError(InputError):
 
 
 class Sample(NamedTuple):
-    """`x` is finite float64, and may be sparse for a sum of scores.
+    """`x` is finite float64, and may be sparse if the statistic takes that.
 
     `notes` go by the number of the test that they concern: a statistic of one feature tests each
     column on its own, and any other makes one test of all.
@@ -45,7 +44,7 @@ def prepare(
     """Take the rows, standardise them as those of `design.whole` would be, and code categories."""
     columns, scales = features.columns, statistic.needs_scaling(standardize) and not features.scaled
     has_categories = any(column.kind is Kind.CATEGORY for column in columns)
-    if features.is_sparse and isinstance(statistic, ScoreStatistic) and not scales:
+    if features.is_sparse and statistic.takes_sparse and not scales:
         x = features.among(design.rows).values.tocsc()
     else:
         if features.is_sparse:

@@ -21,6 +21,30 @@ class GivenOdds(NamedTuple):
     normalisers: Floats
 
 
+class Margins(NamedTuple):
+    """Each stratum's rows, cases and `Strata.weights`, with a line per column if those differ.
+
+    Where a column's missing values leave a stratum without a case or a control, the weight is 0.
+    Two rows of equal value then stand in for it, one of them a case, which add nothing to any sum.
+    """
+
+    sizes: Indices
+    cases: Indices
+    weights: Floats
+
+    @classmethod
+    def of(cls, sizes: Indices, cases: Indices) -> "Margins":
+        weights = cases * ((sizes - cases) / np.maximum(sizes, 1))
+        return cls(np.where(weights > 0, sizes, 2), np.where(weights > 0, cases, 1), weights)
+
+    def take(self, columns: Indices | int) -> "Margins":
+        return Margins(self.sizes[columns], self.cases[columns], self.weights[columns])
+
+    @property
+    def controls(self) -> Indices:
+        return self.sizes - self.cases
+
+
 @dataclass(frozen=True, eq=False)
 class Strata:
     """Each row's stratum, and each stratum's rows and cases: what a relabelling keeps fixed.
@@ -63,6 +87,17 @@ class Strata:
         """Those of each stratum among these rows."""
         repeats = None if self.repeats is None else self.repeats[rows]
         return np.bincount(self.of_row[rows], repeats, len(self)).astype(np.intp)
+
+    def count_present(self, x: Floats, case_rows: Indices) -> tuple[Indices, Indices]:
+        """Each stratum's rows and cases that have a value, with a line for each column of x."""
+
+        def missing(cells: Floats, of_row: Indices) -> Indices:
+            column, row = np.divmod(np.flatnonzero(np.isnan(cells.T)), len(cells))
+            runs = column * len(self) + of_row[row]
+            return np.bincount(runs, minlength=x.shape[1] * len(self)).reshape(-1, len(self))
+
+        of_cases = missing(x[case_rows], self.of_row[case_rows])
+        return self.sizes - missing(x, self.of_row), self.cases - of_cases
 
     def take(self, rows: Indices, case_rows: Indices) -> "Strata":
         """Of these rows. `case_rows` are numbered among them."""
@@ -174,6 +209,10 @@ class Strata:
         if self.log_odds is None:
             return self.cases * (self.controls / self.sizes)
         return self.cases - self.total(self.risks**2)
+
+    @property
+    def margins(self) -> Margins:
+        return Margins(self.sizes, self.cases, self.weights)
 
     @functools.cached_property
     def variances(self) -> Floats:

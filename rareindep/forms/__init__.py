@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices
-from rareindep.design.strata import Strata
+from rareindep.design.strata import Margins, Strata
 from rareindep.errors import InputError
 from rareindep.forms.aligning import at_equal_covariates
 from rareindep.forms.base import Context, Pooled
 from rareindep.forms.by_subject import SubjectPool
 from rareindep.forms.kernels import KernelPool, MeanSignPool
+from rareindep.forms.lines import LinesPool
 from rareindep.forms.pairs import PairPool
 from rareindep.forms.scores import ScorePool
 from rareindep.forms.tallies import Scores, tally
 from rareindep.forms.vectors import VectorPool
 from rareindep.statistics.base import Projections, Statistic
-from rareindep.statistics.energy import EnergyStatistic
+from rareindep.statistics.energy import DCovByColumn, EnergyStatistic
 from rareindep.statistics.imbalanced_kendall import ImbalancedKendall
 from rareindep.statistics.kernel import Kernel, KernelCalls
 from rareindep.statistics.scores import Kendall, ScoreStatistic
@@ -29,30 +30,33 @@ def pool(
     strata: Strata | None = None,
     *,
     subjects: Indices | None = None,
-    takes_residuals: bool = False,
+    present: Margins | None = None,
+    is_smooth: bool = False,
 ) -> Pooled:
     """Every stratum must have a case and a control. The default is one stratum.
 
-    With `takes_residuals`, ranks and signs are those of `aligning.at_equal_covariates`.
+    `is_smooth` if the covariates have the smooth model. Only a `ScorePool` takes `present`.
     """
     strata = strata or Strata.one(x.shape[0], 0)
     by_rows: Pooled
     match statistic:
+        case DCovByColumn():
+            return LinesPool(x, context)
         case EnergyStatistic() if subjects is None and strata.repeats is None:
             return PairPool.of(statistic, x, strata, context)
         case EnergyStatistic():
             return VectorPool(statistic, x, strata, subjects)
         case ImbalancedKendall(m=1):
-            by_rows = ScorePool.of(Kendall(), x, strata, takes_residuals=takes_residuals)
+            by_rows = ScorePool.of(Kendall(), x, strata, is_smooth=is_smooth)
         case ScoreStatistic() if not statistic.scores or strata.repeats is None:
-            by_rows = ScorePool.of(statistic, x, strata, takes_residuals=takes_residuals)
+            by_rows = ScorePool.of(statistic, x, strata, present=present, is_smooth=is_smooth)
         case _ if strata.repeats is not None:
             raise InputError(
                 f"The counts add up to {strata.sizes.sum():,} rows, too many for {statistic.name}. "
                 "Use BIT, or pearson, kendall, dcov or ipcov."
             )
         case ImbalancedKendall():
-            if takes_residuals and Scores(tally(x, strata), strata.sizes, False).is_untied[0]:
+            if is_smooth and Scores(tally(x, strata), strata.sizes, False).is_untied[0]:
                 x = at_equal_covariates(x, strata, by_rank=False)
             by_rows = MeanSignPool(x[:, 0], statistic.m, strata, context.rng)
         case _:

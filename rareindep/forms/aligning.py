@@ -1,11 +1,15 @@
 """Features less what strata and covariates explain of them. That uses no label, so tests hold."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
-from rareindep.base.arrays import Floats, power_of_two_scale
+from rareindep.base.arrays import Floats, Indices, as_dense, power_of_two_scale
 from rareindep.data.scaling import mid_ranks
-from rareindep.design.strata import ALL_EXPLAINED, Strata
+from rareindep.design.strata import ALL_EXPLAINED, Margins, Strata
+from rareindep.forms.tallies import Scores, tally
 
 WORTH_REMOVING = 0.02  # of a feature's variance; less is not worth the loss of its ties
 _CLEARLY_LESS = 0.9
@@ -28,6 +32,51 @@ def aligned(x: Floats, strata: Strata) -> Floats:
         x -= fitted * (is_moved & (left < 1 - WORTH_REMOVING))
         x[:, left <= ALL_EXPLAINED] = 0
     return x
+
+
+def score_residuals(
+    x: Any, scores: Scores, strata: Strata, present: Margins | None, is_smooth: bool
+) -> tuple[Indices, Floats]:
+    """The columns whose scores are replaced, and what a fit on the covariates leaves of those.
+
+    The linear model replaces all, as a score test does. The smooth one keeps the scores of which it
+    explains little, with their ties and zeros: their null variance is then at most 2% too large.
+    """
+    cells, which = scores.of_cells(x, strata), np.arange(x.shape[1])
+    if is_smooth and strata.log_odds is None:
+        explained = np.square(cells.T @ strata.covariate_basis[1]).sum(axis=1)
+        total = scores.summary["second"] @ (strata.weights * strata.sizes / (strata.sizes - 1))
+        # The share is only about right where cells are missing, so doubtful columns get their own.
+        which = np.flatnonzero(explained > WORTH_REMOVING * total / (2 if present else 1))
+    if present:
+        found = {k: _of_present_rows(x[:, k], scores, strata, present.take(k)) for k in which}
+        found = {k: left for k, left in found.items() if left is not None}
+        return np.array(list(found), np.intp), np.reshape(list(found.values()), (-1, len(x))).T
+    centred = strata.centred(as_dense(cells[:, which]))
+    left = centred - strata.explained(centred)
+    before, after = (strata.variances @ own**2 for own in (centred, left))
+    blurred = scores.is_untied[which] & (after < (1 - WORTH_REMOVING) * before)
+    if is_smooth and scores.by_rank and blurred.any():
+        own = at_equal_covariates(as_dense(x[:, which[blurred]]), strata, by_rank=True)
+        ranks = Scores(tally(own, strata), strata.sizes, by_rank=True).of_rows(own, strata)
+        left[:, blurred] = ranks - strata.explained(ranks)
+    left[:, after <= ALL_EXPLAINED * before] = 0
+    return which, left
+
+
+def _of_present_rows(x: Floats, like: Scores, strata: Strata, present: Margins) -> Floats | None:
+    """`score_residuals` of one column with NaN, or None if it keeps its scores."""
+    is_used = present.weights > 0
+    rows = np.flatnonzero(~np.isnan(x) & is_used[strata.of_row])
+    own = strata.take(rows, rows[:0])
+    own, values = replace(own, cases=present.cases[is_used]), x[rows, None]
+    scores = Scores(tally(values, own), own.sizes, like.by_rank)
+    changed, left = score_residuals(values, scores, own, None, is_smooth=True)
+    if not len(changed):
+        return None
+    filled = np.full(len(x), np.nan)
+    filled[rows] = left[:, 0]
+    return filled
 
 
 def at_equal_covariates(x: Floats, strata: Strata, by_rank: bool) -> Floats:

@@ -9,7 +9,7 @@ from rareindep.design.subjects import Subjects
 from rareindep.forms.base import Pooled
 from rareindep.forms.intervals import MeanSpread, SampleMean, one_sided_sums, reach
 from rareindep.forms.scores import ScoreSums
-from rareindep.forms.tallies import Cases, Scores, sorted_rows, tally
+from rareindep.forms.tallies import Cases, Scores, tally
 
 _NO_CONTROLS = SampleMean(1e18, 0.0, 0.0, 0.0)  # their part is in the subjects' contributions
 
@@ -33,10 +33,8 @@ class SubjectSums(ScoreSums):
         values, strata, cases, inflation = self._subjects.reduced(self._by_row)
         scores = Scores(tally(values[:, :, 0], strata), strata.sizes, by_rank=False)
         scores.rounding = of_rows.slack / np.finfo(float).eps / strata.cases.sum() / scores.unit
-        of_cases = sorted_rows(values[:, :, 0], strata.by_stratum(cases), strata.cases)
-        super().__init__(
-            scores, strata, Cases(of_cases, strata.cases), 0.0, lambda: values[:, :, 0]
-        )
+        of_cases = Cases.of(values[:, :, 0], strata.by_stratum(cases), strata)
+        super().__init__(scores, strata, of_cases, 0.0, lambda: values[:, :, 0])
         self._null_sd = self.sd * scores.unit * np.sqrt(inflation)
         lost = self.observed * (1 - 1 / np.sqrt(inflation))
         self.total, self.observed = self.total - lost, self.observed - lost

@@ -5,16 +5,18 @@ interval also allow for z^2 unseen cases, as Agresti and Coull's does for a prop
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rareindep.base.arrays import Floats, Indices, Number
 from rareindep.base.subsets import distinct_places
-from rareindep.design.strata import Strata
+from rareindep.design.strata import Margins, Strata
 from rareindep.messages import MethodNote
 from rareindep.pairwise.pool import Pool
+from rareindep.pairwise.tiles import Sums
 
 _SAMPLED_ROWS = 128  # of each class, for the controls' influence
 _LEAST_ROWS_BY_STRATUM = (
@@ -85,29 +87,47 @@ class MeanSpread(NamedTuple):
 class SquareSpread(NamedTuple):
     """A second-order T with the variance sd^2 + slope T. An unseen case adds `step` to its root."""
 
-    value: float
-    sd: float
-    slope: float
-    step: float
+    value: Number
+    sd: Number
+    slope: Number
+    step: Number
 
-    def scaled(self, unit: float) -> "SquareSpread":
+    @classmethod
+    def of(cls, value: Number, sd: Number, linear: Number, step: Number) -> "SquareSpread":
+        """`linear` is the part of the variance that grows with T."""
+        # Near T = 0 the slope cannot be estimated, so there it leans on that of one eigenvalue.
+        slope = (linear + 2 * math.sqrt(2) * sd**2) / np.where(
+            sd, np.maximum(value, 0) + sd, np.inf
+        )
+        return cls(value, sd, slope, step)
+
+    @classmethod
+    def in_one_stratum(
+        cls, value: Number, null_sd: Number, parts: Sequence[Number], far: Number, n: int, n1: int
+    ) -> "SquareSpread":
+        """`parts` are what `of_cases` and `of_controls` give."""
+        influence, squares, controls = parts
+        sd = np.maximum(null_sd, np.sqrt(8 * squares / (n1 * (n1 - 1))))
+        linear = np.maximum(influence - 16 * squares / n1, 0) / n1 + controls / (n - n1)
+        return cls.of(value, sd, linear, 2 * far / n1)
+
+    def scaled(self, unit: Number) -> "SquareSpread":
         return SquareSpread(
             self.value * unit, self.sd * unit, self.slope * unit, self.step * unit**0.5
         )
 
     def interval(self, level: float) -> tuple[Number, Number]:
         """T plus a constant is taken to be the square of a normal variable with these moments."""
-        z, low, high = special.ndtri((1 + level) / 2), 0.0, 0.0
-        if (scale := self.slope / 4) > 0:
-            constant = scale / 2 + self.sd * (self.sd / self.slope)
-            root = np.sqrt(max(self.value + constant, 0))
-            ends = (max(root + sign * z * np.sqrt(scale), 0) for sign in (-1, 1))
-            low, high = (end**2 - (constant - scale) for end in ends)
-            low = low if root > z * np.sqrt(scale) else 0.0
-        unseen = (np.sqrt(max(self.value, 0)) + z**2 * self.step) ** 2
+        z, varies = special.ndtri((1 + level) / 2), np.greater(self.slope, 0)
+        scale, value = np.where(varies, self.slope, 1.0) / 4, np.maximum(self.value, 0)
+        constant, half = scale / 2 + self.sd * (self.sd / scale / 4), z * np.sqrt(scale)
+        root = np.sqrt(np.maximum(self.value + constant, 0))
+        low = np.where(varies & (root > half), (root - half) ** 2 - (constant - scale), 0.0)
+        high = np.where(varies, (root + half) ** 2 - (constant - scale), 0.0)
+        unseen = (np.sqrt(value) + z**2 * self.step) ** 2
         # Cases that show few large values also understate the variance, so a quarter always counts.
-        high = (np.sqrt(max(high, 0)) + z**2 * self.step / 4) ** 2
-        return min(max(low, 0.0), max(self.value, 0.0)), max(high, unseen)
+        high = (np.sqrt(np.maximum(high, 0)) + z**2 * self.step / 4) ** 2
+        return np.clip(low, 0, value), np.maximum(high, unseen)
 
 
 Spread = MeanSpread | SquareSpread
@@ -152,7 +172,7 @@ def mean_spread(
     value: Floats,
     limit: float,
     parts: Placements,
-    strata: Strata,
+    margins: Margins,
     shares: Floats,
     lengths: Indices,
     repeats: Number,
@@ -161,14 +181,14 @@ def mean_spread(
 
     `lengths` and `repeats` are those of `tallies.Cases`.
     """
-    m, n0 = strata.cases, strata.controls
-    per_case, count = np.repeat((shares / m) ** 2, lengths), 1 / float((shares**2 / m).sum())
+    m, n0 = margins.cases, margins.controls
+    per_case, count = np.repeat((shares / m) ** 2, lengths, -1), 1 / (shares**2 / m).sum(-1)
     variance = np.vecdot((parts.of_cases - value[:, None]) ** 2 * repeats, per_case) * count
     cases = SampleMean(count, variance, *parts.case_reach)
     # Cases of different strata also differ by their controls' noise, which is thus counted above.
     per_stratum = shares**2 * (1 - (1 - shares) / m) / np.maximum(n0 - 1, 1)
-    count = 1 / float((shares**2 / n0).sum())
-    variance = np.vecdot(parts.control_variances, per_stratum) * max(count - 1, 1)
+    count = 1 / (shares**2 / n0).sum(-1)
+    variance = np.vecdot(parts.control_variances, per_stratum) * np.maximum(count - 1, 1)
     return MeanSpread(value, limit, cases, SampleMean(count, variance, *parts.control_reach))
 
 
@@ -178,52 +198,54 @@ def square_spread(
     """`lengths` are the rows' distances from their stratum's centre, and `value` is T."""
     n1, squares = len(cases), lengths**2
     weighted = squares if len(strata) == 1 else squares * strata.variances
-    if len(strata) == 1:
-        influence, of_cases = case_influence(pairs, cases)
-        sd = max(null_sd, math.sqrt(8 * of_cases / (n1 * (n1 - 1))))
-        linear = max(influence - 16 * of_cases / n1, 0) / n1
-        linear += _control_influence(pairs, cases) / (pairs.n - n1)
-    elif weighted.any() and np.median(strata.sizes) >= _LEAST_ROWS_BY_STRATUM:
-        # A row's influence is not known across strata, so it is taken as large as it can be.
-        shift = max(value, 0) / 4 * (1 - strata.minority_share) ** 2
-        usual = weighted.sum() / strata.variances.sum()
-        sd = null_sd * max((float(squares[cases].mean()) - shift) / usual, 1.0)
-        linear = 2 * math.sqrt(2) * sd * max(value, 0)
-    else:
-        return None
-    # Near T = 0 the slope cannot be estimated, so there it leans on that of one eigenvalue.
-    slope = (linear + 2 * math.sqrt(2) * sd**2) / (max(value, 0) + sd) if sd else 0.0
     far = float(weighted @ lengths) / (float(weighted.sum()) or 1.0)
-    return SquareSpread(value, sd, slope, 2 * far / n1)
+    if len(strata) == 1:
+        parts = *case_influence(pairs, cases), _control_influence(pairs, cases)
+        return SquareSpread.in_one_stratum(value, null_sd, parts, far, pairs.n, n1)
+    if not weighted.any() or np.median(strata.sizes) < _LEAST_ROWS_BY_STRATUM:
+        return None
+    # A row's influence is not known across strata, so it is taken as large as it can be.
+    shift = max(value, 0) / 4 * (1 - strata.minority_share) ** 2
+    usual = weighted.sum() / strata.variances.sum()
+    sd = null_sd * max((float(squares[cases].mean()) - shift) / usual, 1.0)
+    return SquareSpread.of(value, sd, 2 * math.sqrt(2) * sd * max(value, 0), 2 * far / n1)
 
 
-def case_influence(pairs: Pool, cases: Indices) -> tuple[float, float]:
+def case_influence(pairs: Pool, cases: Indices) -> tuple[Number, Number]:
+    cases = np.sort(cases)
+    return of_cases(pairs.row_sums[cases], pairs.among(cases), pairs.n)
+
+
+def _control_influence(pairs: Pool, cases: Indices) -> Number:
+    """From a few rows spread over both classes."""
+    n1, cases, rows = len(cases), distinct_places(np.sort(cases)), pairs.ranked(spaced(pairs.n))
+    is_control, cases = ~np.isin(rows, cases), cases[np.argsort(pairs.row_sums[cases])[spaced(n1)]]
+    d = pairs.matrix(np.r_[cases, rows])[len(cases) :, : len(cases)]
+    return of_controls(d, pairs.row_sums[rows], is_control, pairs.n, n1)
+
+
+def of_cases(row_sums: Floats, among: Sums, n: int) -> tuple[Number, Number]:
     """The variance of a case's influence on T, and the cases' mean squared centred pair."""
-    cases, n1 = np.sort(cases), len(cases)
-    among_cases = pairs.among(cases)
-    influence = 4 * (
-        (pairs.row_sums[cases] - among_cases.rows) / (pairs.n - n1) - among_cases.rows / (n1 - 1)
-    )
-    squares = max(among_cases.centred_squares(), 0) / (n1 * (n1 - 3)) if n1 > 3 else 0.0
-    return float(influence.var(ddof=1)), squares
+    n1 = row_sums.shape[-1]
+    influence = 4 * ((row_sums - among.rows) / (n - n1) - among.rows / (n1 - 1))
+    squares = np.maximum(among.centred_squares(), 0) / (n1 * (n1 - 3)) if n1 > 3 else 0.0
+    return influence.var(-1, ddof=1), squares
 
 
-def _control_influence(pairs: Pool, cases: Indices) -> float:
-    """The same variance for a control, from a few rows spread over both classes."""
-    n1, n0, cases = len(cases), pairs.n - len(cases), distinct_places(np.sort(cases))
-    controls = np.setdiff1d(pairs.ranked(_spaced(pairs.n)), cases)
-    if len(controls) < 2:
-        return 0.0
-    cases = cases[np.argsort(pairs.row_sums[cases])[_spaced(n1)]]
-    d = pairs.matrix(np.r_[cases, controls])[len(cases) :, : len(cases)]
-    to_cases = d.mean(axis=1)
-    to_controls = (pairs.row_sums[controls] - n1 * to_cases) / (n0 - 1)
-    residuals = d - to_cases[:, None] - d.mean(axis=0) + d.mean()
-    noise = float(residuals.var()) / len(cases) * ((pairs.n - 1) / (n0 - 1)) ** 2
-    return 16 * max(float((to_cases - to_controls).var()) - noise, 0.0)
+def of_controls(d: Floats, row_sums: Floats, is_control: Any, n: int, n1: int) -> Number:
+    """The same variance for a control, from some rows' dissimilarities d to some cases."""
+    shares = is_control / np.maximum(is_control.sum(-1, keepdims=True), 1)
+    to_cases, count, n0 = d.mean(-1), d.shape[-1], n - n1
+    centred = d - to_cases[..., None]
+    of_columns = (shares[..., None, :] @ centred)[..., 0, :]
+    residuals = np.vecdot(np.vecdot(centred, centred), shares) - np.vecdot(of_columns, of_columns)
+    noise = residuals / count**2 * ((n - 1) / (n0 - 1)) ** 2
+    influence = to_cases - (row_sums - n1 * to_cases) / (n0 - 1)
+    variance = np.vecdot((influence - np.vecdot(influence, shares)[..., None]) ** 2, shares)
+    return 16 * np.maximum(variance - noise, 0.0) * (is_control.sum(-1) > 1)
 
 
-def _spaced(n: int) -> Indices:
+def spaced(n: int) -> Indices:
     count = min(n, _SAMPLED_ROWS)
     return ((np.arange(count) + 0.5) * n / count).astype(np.intp)
 
@@ -249,7 +271,8 @@ def is_skewed(centred: Floats, repeats: Number = 1) -> Number:
     """Whether a few of these terms, and not just two values, decide their mean."""
     squares = centred * centred * repeats
     cubes, total = np.abs(np.vecdot(squares, centred)), squares.sum(-1)
-    is_two_valued = (
-        (centred == centred.min(-1, keepdims=True)) | (centred == centred.max(-1, keepdims=True))
-    ).all(-1)
-    return (cubes > _LARGE_SKEWNESS * total**1.5) & ~is_two_valued & (centred.shape[-1] >= 10)
+    is_there = np.broadcast_to(repeats > 0, centred.shape)
+    least = centred.min(-1, keepdims=True, where=is_there, initial=np.inf)
+    most = centred.max(-1, keepdims=True, where=is_there, initial=-np.inf)
+    is_two_valued = ((centred == least) | (centred == most)).all(-1, where=is_there)
+    return (cubes > _LARGE_SKEWNESS * total**1.5) & ~is_two_valued & (is_there.sum(-1) >= 10)

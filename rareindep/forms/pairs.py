@@ -22,12 +22,13 @@ from rareindep.forms.base import Context, Form, Formula, Pooled
 from rareindep.forms.intervals import SquareSpread, square_spread
 from rareindep.forms.landmarks import Landmarks, choose_landmarks
 from rareindep.pairwise.metrics import Distance, Metric
-from rareindep.pairwise.pool import Pool, TiledPool, make_pool
+from rareindep.pairwise.pool import Levels, Pool, TiledPool, make_pool
 from rareindep.pairwise.tiles import Sums
 from rareindep.pairwise.weighted import block_sums, weighted_sums
 from rareindep.statistics.energy import EnergyStatistic
 
-_ROUNDING = 2.0**-40  # of a sum of pairs, relative to its size
+ROUNDING = 2.0**-40  # of a sum of pairs, relative to its size
+_MOST_LEVELS, _MANY_ROWS = 200, 100_000
 _CANCELLED = 1e-11  # centred squares below this share of the plain ones have few digits left
 
 
@@ -166,7 +167,7 @@ class PairSum(Form):
         for j, k in itertools.combinations(range(len(parts)), 2):
             across = pairs.within(np.hstack([parts[j], parts[k]])) - within[j] - within[k]
             terms.append(weight[j, k] * across)
-        slack = np.maximum(_ROUNDING * np.abs(terms).sum(axis=0), self.slack)
+        slack = np.maximum(ROUNDING * np.abs(terms).sum(axis=0), self.slack)
         return np.sum(terms, axis=0) + 0.0, slack
 
     def spread(self) -> SquareSpread | None:
@@ -175,6 +176,21 @@ class PairSum(Form):
         pool, numbers = self.pool, (self.observed / self._per_effect, self.sd / self._per_effect)
         spread = square_spread(pool.pairs, self.classes[0], self.strata, pool.lengths, *numbers)
         return spread and spread.scaled(pool.unit)
+
+    @functools.cached_property
+    def levels(self) -> Levels | None:
+        """Of one feature or one category, where there is one stratum and one rare class."""
+        if len(self.strata) > 1 or len(self.sizes) > 1:
+            return None
+        return self.pool.pairs.levels(self.classes[0], _MOST_LEVELS)
+
+    @property
+    def tie_shares(self) -> float:
+        """The chance that two rows are equal, where there are `levels` and it is not tiny."""
+        if self.n > _MANY_ROWS and not self.pool.landmarks.tie_share:  # which is quicker to see
+            return 0.0
+        counts = self.levels.counts if self.levels else np.zeros(0)
+        return float(counts @ (counts - 1.0)) / self.n**2
 
     def contrast_power(self, power: int) -> float:
         """The sum of a power of the contrast over all ordered pairs of rows."""
@@ -212,6 +228,11 @@ class PairSum(Form):
         taken_out = (2 * to_all - self.formula.by_row)[strata.rows]
         least = strata.cases @ np.minimum.reduceat(taken_out, strata.starts) - strata.risks @ to_all
         return [(strata.cases, math.sqrt(max(excess - self.formula.constant + least, 0) / 2))]
+
+
+def square_weight(n: int, m: int) -> float:
+    """In one stratum, T has this factor on the square of the number of cases beyond each gap."""
+    return 4 * (n - 1) * (n - 2) / (m * (m - 1) * (n - m) * (n - m - 1))
 
 
 def _energy_contrast(counts: Floats, weights: Floats) -> Floats:

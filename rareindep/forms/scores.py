@@ -9,9 +9,9 @@ import numpy as np
 
 from rareindep.base.arrays import Floats, Indices, Number, as_dense
 from rareindep.base.subsets import split_by_class
-from rareindep.design.strata import ALL_EXPLAINED, Strata
+from rareindep.design.strata import Margins, Strata
 from rareindep.errors import InputError
-from rareindep.forms.aligning import WORTH_REMOVING, at_equal_covariates
+from rareindep.forms.aligning import score_residuals
 from rareindep.forms.base import Form, FormBlock, Formula, Pooled
 from rareindep.forms.intervals import (
     MeanSpread,
@@ -21,7 +21,7 @@ from rareindep.forms.intervals import (
     one_sided_sums,
     reach,
 )
-from rareindep.forms.tallies import Cases, Scores, scores_with_odds, sorted_rows, tally
+from rareindep.forms.tallies import Cases, Scores, Tallies, scores_with_odds, sorted_rows, tally
 from rareindep.statistics.scores import ScoreStatistic
 
 _EPSILON = float(np.finfo(float).eps)
@@ -31,9 +31,9 @@ _FINE_SPAN = 1e-3  # in standard deviations: a finer lattice moves no tail by a 
 class ScorePool(Pooled):
     """x is an array or compressed columns. `limit` is the most that T can be, or 0 for no limit.
 
-    With covariates, the scores are replaced by what a least-squares fit on those leaves of them.
-    With `takes_residuals`, continuous columns are ranked only after such a fit of their own.
-    Rows that are `left_out` belong to classes that join the others one at a time; see `of_each`.
+    With covariates, scores are replaced by their `aligning.score_residuals`; `is_smooth` says which
+    model those come from. If x has NaN, `present` counts the other cells. Rows that are `left_out`
+    belong to classes that join the others one at a time; see `of_each`.
     """
 
     def __init__(
@@ -45,49 +45,34 @@ class ScorePool(Pooled):
         limit: float = 0.0,
         rounding: float = 0.0,
         left_out: Indices | None = None,
-        takes_residuals: bool = False,
+        present: Margins | None = None,
+        is_smooth: bool = False,
     ) -> None:
         self.strata, self._x, self._limit, self._joins = strata, x, limit, left_out is not None
-        sizes = strata.controls if self._joins else strata.sizes
-        self.scores = first = Scores(tally(x, strata, left_out), sizes, by_rank)
-        first.rounding = rounding / first.unit
+        sizes = strata.controls if self._joins else (present or strata).sizes
+        self.scores = self._first = first = Scores(
+            tally(x, strata, left_out, present), sizes, by_rank
+        )
+        first.rounding, self._present = rounding / first.unit, present
         if not strata.is_fitted:
             return
-        centred = first.of_rows(x, strata)
-        left, is_untied = centred - strata.explained(centred), first.is_untied
-        before, after = (strata.variances @ own**2 for own in (centred, left))
-        blurred = is_untied & (after < (1 - WORTH_REMOVING) * before)
-        if takes_residuals and blurred.any():
-            own = at_equal_covariates(as_dense(x[:, blurred]), strata, by_rank)
-            ranks = Scores(tally(own, strata), sizes, by_rank).of_rows(own, strata)
-            left[:, blurred] = ranks - strata.explained(ranks)
-        left[:, after <= ALL_EXPLAINED * before] = 0
+        self._changed, self._left = score_residuals(x, first, strata, present, is_smooth)
         if strata.log_odds is None:
-            scores = Scores(tally(left, strata), sizes, by_rank=False)
+            tallies = first.of_columns(np.arange(x.shape[1]))
+            if len(self._changed):
+                own = tally(self._left, strata, present=present and present.take(self._changed))
+                tallies = tallies.replacing(self._changed, own, len(strata))
+            scores = Scores(tallies, sizes, by_rank=False)
         else:
-            scores = scores_with_odds(left, strata)
+            scores = scores_with_odds(self._left, strata)
         scores.rounding = first.magnitude.max(axis=1) / scores.unit
         scores.unit, scores.per_effect = scores.unit * first.unit, first.per_effect
-        self._x, self.scores, scores.is_untied = left, scores, is_untied
+        self.scores, scores.is_untied = scores, first.is_untied
 
     @classmethod
-    def of(
-        cls,
-        statistic: ScoreStatistic,
-        x: Any,
-        strata: Strata,
-        left_out: Indices | None = None,
-        takes_residuals: bool = False,
-    ) -> "ScorePool":
+    def of(cls, statistic: ScoreStatistic, x: Any, strata: Strata, **options: Any) -> "ScorePool":
         x, by_rank = _own_scores(statistic, x, strata) if statistic.scores else x, statistic.by_rank
-        return cls(
-            x,
-            strata,
-            by_rank=by_rank,
-            limit=float(by_rank),
-            left_out=left_out,
-            takes_residuals=takes_residuals and by_rank,
-        )
+        return cls(x, strata, by_rank=by_rank, limit=float(by_rank), **options)
 
     def forms(self, classes: Sequence[Indices]) -> FormBlock:
         by_class = list(self.of_each(classes))
@@ -95,20 +80,40 @@ class ScorePool(Pooled):
 
     def of_each(self, classes: Sequence[Indices]) -> Iterator["ScoreSums"]:
         """Each class against the pool's other rows, which are sorted once for all of them."""
-        is_plain, rows = self.strata.is_plain, self.strata.by_stratum(np.concatenate(classes))
-        by_row = functools.partial(self.scores.of_rows, self._x, self.strata)
-        if self.strata.repeats is not None:
-            cases = Cases.with_repeats(self._x, rows, self.strata)
-            yield ScoreSums(self.scores, self.strata, cases, self._limit, by_row)
+        strata, rows = self.strata, self.strata.by_stratum(np.concatenate(classes))
+        if not strata.is_plain or self._present:
+            cases = Cases.of(self._x, rows, strata, self._present)
+            if strata.is_fitted:
+                cases = self._with_residuals(cases, rows)
+            yield ScoreSums(self.scores, strata, cases, self._limit, self._by_row, self._present)
             return
         sizes = np.array([len(own) for own in classes])
-        values = sorted_rows(self._x, rows, sizes if is_plain else self.strata.cases)
+        values = sorted_rows(self._x, rows, sizes)
         for own, stop in zip(classes, np.cumsum(sizes).tolist(), strict=True):
             of_class, scores = np.ascontiguousarray(values[:, stop - len(own) : stop]), self.scores
             if self._joins:
                 scores = scores.joined(of_class, np.array([len(own)]))
-            strata = Strata.one(int(scores.sizes[0]), len(own)) if is_plain else self.strata
-            yield ScoreSums(scores, strata, Cases(of_class, strata.cases), self._limit, by_row)
+            strata = Strata.one(int(scores.sizes[0]), len(own))
+            yield ScoreSums(
+                scores, strata, Cases(of_class, strata.cases), self._limit, self._by_row
+            )
+
+    def _with_residuals(self, cases: Cases, rows: Indices) -> Cases:
+        cases, changed = cases._replace(values=self._first.of_cases(cases).scores), self._changed
+        if len(changed):
+            present = self._present and self._present.take(changed)
+            own = Cases.of(self._left, rows, self.strata, present)
+            cases.values[changed] = own.values
+            if np.ndim(own.repeats):
+                cases.repeats[changed] = own.repeats
+        return cases
+
+    def _by_row(self) -> Floats:
+        scores = self._first.of_rows(self._x, self.strata)
+        if self.strata.is_fitted:
+            scores[:, self._changed] = self._left
+            scores /= self.scores.unit / self._first.unit
+        return scores
 
 
 def _own_scores(statistic: ScoreStatistic, x: Any, strata: Strata) -> Floats:
@@ -134,7 +139,8 @@ class Shape(NamedTuple):
 class ScoreSums(FormBlock):
     """Two classes. T is the mean of the strata's own, which count with these `shares`.
 
-    `by_row` gives each row's centred score, in the units of `observed`.
+    `by_row` gives each row's centred score, in the units of `observed`. The `margins` are the
+    strata's, unless columns lack values.
     """
 
     order = 1
@@ -146,9 +152,11 @@ class ScoreSums(FormBlock):
         cases: Cases,
         limit: float,
         by_row: Callable[[], Floats],
+        margins: Margins | None = None,
     ) -> None:
-        n, m, summary = strata.sizes, strata.cases, scores.summary
-        self.scores, self.strata, self.sizes, self.limit = scores, strata, (int(m.sum()),), limit
+        (n, m, weights) = self.margins = margins or strata.margins
+        self.scores, self.strata, self.limit, summary = scores, strata, limit, scores.summary
+        self.sizes = (int(strata.cases.sum()),)
         self._cases, self._of_cases, self.by_row = cases, scores.of_cases(cases), by_row
         self.case_scores, firsts = self._of_cases.scores, np.cumsum(cases.lengths) - cases.lengths
         self._totals = np.add.reduceat(terms := self.case_scores * cases.repeats, firsts, axis=1)
@@ -157,11 +165,10 @@ class ScoreSums(FormBlock):
         # A sum of m scores drawn without replacement has so many times the variance of one.
         self._draws = m * ((n - m) / np.maximum(n - 1, 1))
         self.sd = np.sqrt(np.vecdot(summary["second"], self._draws))
-        weights = strata.weights * scores.per_effect
-        self.shares = weights / weights.sum()
-        self.per_observed = scores.unit / weights.sum()
-        self.value = self.observed / weights.sum() * scores.unit
-        self.slack = 16 * _EPSILON * (scores.magnitude @ m + np.abs(terms).sum(axis=1))
+        total = (weights := weights * scores.per_effect).sum(axis=-1)
+        self.shares, self.per_observed = weights / total[..., None], scores.unit / total
+        self.value = self.observed / total * scores.unit
+        self.slack = 16 * _EPSILON * (np.vecdot(scores.magnitude, m) + np.abs(terms).sum(axis=1))
 
     def __len__(self) -> int:
         return len(self.sd)
@@ -169,31 +176,39 @@ class ScoreSums(FormBlock):
     def column(self, k: int) -> "ScoreSum":
         return ScoreSum(self, k)
 
+    def cases_of(self, which: Indices) -> Indices:
+        """The number in each stratum, with a line for each of these columns."""
+        return np.broadcast_to(self.margins.cases, self.scores.summary.shape)[which]
+
     def shape(self) -> Shape:
         """Cumulants add over strata, and those of a draw without replacement are known exactly."""
         summary, draws, sd = self.scores.summary, self._draws, np.where(self.sd > 0, self.sd, 1)
-        n, m, squares = self.strata.sizes * 1.0, self.strata.cases * 1.0, summary["second"] ** 2
-        skewness = summary["third"] @ np.where(
-            m == 1, 1, draws * (n - 2 * m) / np.maximum(n - 2, 1)
-        )
+        n, m, squares = self.margins.sizes * 1.0, self.margins.cases * 1.0, summary["second"] ** 2
+        of_third = np.where(m == 1, 1, draws * (n - 2 * m) / np.maximum(n - 2, 1))
+        skewness = np.vecdot(summary["third"], of_third)
         is_single, scale = (m == 1) | (m == n - 1), draws / np.maximum((n - 2) * (n - 3), 1)
         of_fourth = np.where(is_single, 1, scale * (n * (n + 1) - 6 * m * (n - m)))
         of_squares = scale * 3 * n * (m - 1) * (n - m - 1) - 3 * draws**2
-        kurtosis = summary["fourth"] @ of_fourth + squares @ of_squares
-        gaps, squared_gaps = summary["gaps"] @ (draws / n), summary["squared_gaps"] @ (draws / n)
+        kurtosis = np.vecdot(summary["fourth"], of_fourth) + np.vecdot(squares, of_squares)
+        gaps, squared_gaps = (
+            np.vecdot(summary[own], draws / n) for own in ("gaps", "squared_gaps")
+        )
         span = squared_gaps / np.where(gaps > 0, gaps, 1) / sd
         # Small strata have wide gaps, which fill in unless they repeat.
         if len(self.strata) > 1 and self.strata.repeats is None:
-            entries = np.diff(self.scores.tallies.starts[:: len(n)])
+            entries = np.diff(self.scores.tallies.starts[:: len(self.strata)])
             for k in np.flatnonzero((span > _FINE_SPAN) & (entries > self.n / 2)).tolist():
-                span[k] *= len(np.unique((self.column(k).by_row / sd[k]).round(9))) <= self.n / 2
+                scores = self.column(k).by_row
+                span[k] *= len(np.unique((scores / sd[k]).round(9))) <= len(scores) / 2
         return Shape(skewness / (sd * sd * sd), kurtosis / (sd * sd) ** 2, span)
 
     @functools.cached_property
     def placements(self) -> Placements:
-        scores, strata, value, m = self.scores, self.strata, self.value, self.strata.cases
+        scores, strata, value, m = self.scores, self.margins, self.value, self.margins.cases
         unit, cases = scores.unit[:, None] / scores.per_effect, self._cases
-        own = self._excess / strata.weights * unit  # each stratum's T
+        own = (
+            self._excess / np.where(strata.weights > 0, strata.weights, 1) * unit
+        )  # each stratum's T
         if (signs := self._of_cases.signs) is not None:
             variances = np.maximum(self._of_cases.control_squares - own**2, 0)
             low = (scores.summary["least"] * unit).min(axis=1)
@@ -223,7 +238,7 @@ class ScoreSums(FormBlock):
 
     def spread(self) -> MeanSpread:
         with np.errstate(all="ignore"):  # beyond 1e154 there is no interval
-            given = self.placements, self.strata, self.shares, self._cases.lengths
+            given = self.placements, self.margins, self.shares, self._cases.lengths
             spread = mean_spread(self.value, self.limit, *given, self._cases.repeats)
             null_variance = (self.sd * self.per_observed) ** 2
         return spread._replace(null_variance=np.where(self.has_null_shape, null_variance, 0.0))
@@ -238,7 +253,8 @@ class ScoreSums(FormBlock):
         if self.limit:
             return False
         centred = self.case_scores - self._cases.spread(self.scores.summary["mean"])
-        return is_skewed(centred - (self.observed / self.sizes[0])[:, None], self._cases.repeats)
+        mean = self.observed / np.vecdot(self.margins.cases, self.margins.weights > 0)
+        return is_skewed(centred - mean[:, None], self._cases.repeats)
 
 
 class ScoreSum(Form):
@@ -247,7 +263,10 @@ class ScoreSum(Form):
     order = 1
 
     def __init__(self, sums: ScoreSums, k: int) -> None:
-        self.sums, self.k, self.sizes, self.notes = sums, k, sums.sizes, sums.notes
+        self.sums, self.k, self.notes, margins = sums, k, sums.notes, sums.margins
+        self._margins = margins.take(k) if margins.sizes.ndim > 1 else margins
+        self._is_used = (self._margins.weights > 0) | (margins.sizes.ndim == 1)
+        self.sizes = (int(self._margins.cases[self._is_used].sum()),)
         self.value, self.observed = float(sums.value[k]), float(sums.observed[k])
         self.sd, self.slack = float(sums.sd[k]), float(sums.slack[k])
         self.relabel_seconds = 1e-8 * self.sizes[0]
@@ -256,23 +275,28 @@ class ScoreSum(Form):
 
     @functools.cached_property
     def tallies(self) -> Any:
-        return self.sums.scores.of_columns(np.array([self.k]))
+        values, counts, starts, log_odds = own = self.sums.scores.of_columns(np.array([self.k]))
+        if self.sums.margins.sizes.ndim == 1:
+            return own
+        is_kept, lengths = np.repeat(self._is_used, np.diff(starts)), np.diff(starts)[self._is_used]
+        return Tallies(values[is_kept], counts[is_kept], np.append(0, np.cumsum(lengths)), log_odds)
 
     @functools.cached_property
     def strata(self) -> Strata:  # type: ignore[override]
         if (given := self.sums.strata).repeats is not None:  # a position for each entry
             of_entry = np.repeat(np.arange(len(given)), np.diff(self.tallies.starts))
             return Strata(of_entry, given.sizes, given.cases, repeats=self.tallies.counts)
+        sizes, cases = self._margins.sizes[self._is_used], self._margins.cases[self._is_used]
         if len(given) == 1:
-            return Strata.one(self.sums.n, self.sizes[0])
+            return Strata.one(int(sizes[0]), self.sizes[0])
         log_odds = None if given.log_odds is None else self.tallies.log_odds
-        return Strata(given.of_row[given.rows], given.sizes, given.cases, None, log_odds)
+        return Strata(np.repeat(np.arange(len(sizes)), sizes), sizes, cases, None, log_odds)
 
     @functools.cached_property
     def by_row(self) -> Floats:
         """The scores, less their stratum's mean."""
         scores, counts, starts, _ = self.tallies
-        means = np.repeat(self.sums.scores.summary["mean"][self.k], np.diff(starts))
+        means = np.repeat(self.sums.scores.summary["mean"][self.k, self._is_used], np.diff(starts))
         return np.repeat(scores - means, counts if self.sums.strata.repeats is None else 1)
 
     def relabelled(self, draws: Indices) -> tuple[Floats, float]:

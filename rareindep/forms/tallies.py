@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rareindep.base.arrays import Floats, Indices, as_dense, power_of_two_scale
 from rareindep.base.jit import compiled
 from rareindep.base.subsets import first_places
-from rareindep.design.strata import Strata
+from rareindep.design.strata import Margins, Strata
 
 _FEW_TIES = 0.1  # the chance that two rows of a stratum are equal
 
@@ -30,6 +30,20 @@ class Tallies(NamedTuple):
     counts: Indices
     starts: Indices
     log_odds: Floats
+
+    def replacing(self, columns: Indices, others: "Tallies", count: int) -> "Tallies":
+        """With the `others` in place of these columns, in `count` strata. It takes no odds."""
+        lengths = np.diff(self.starts).reshape(-1, count)
+        lengths[columns] = np.diff(others.starts).reshape(-1, count)
+        pieces = []
+        for own, other in zip(self[:2], others[:2], strict=True):
+            parts = np.split(own, self.starts[count:-1:count])
+            for k, part in zip(
+                columns, np.split(other, others.starts[count:-1:count]), strict=True
+            ):
+                parts[k] = part
+            pieces.append(np.concatenate(parts))
+        return Tallies(pieces[0], pieces[1], np.append(0, np.cumsum(lengths)), self.log_odds)
 
 
 class ColumnCells(NamedTuple):
@@ -61,8 +75,10 @@ def kernel(name: str) -> Callable[..., Any]:
     return compiled(getattr(_loops(), name), _loops().SIGNATURES[name])
 
 
-def tally(x: Any, strata: Strata, left_out: Indices | None = None) -> Tallies:
-    """Of all rows of x but those `left_out`."""
+def tally(
+    x: Any, strata: Strata, left_out: Indices | None = None, present: Margins | None = None
+) -> Tallies:
+    """Of all rows of x but those `left_out`. If x has NaN, `present` counts the other cells."""
     if strata.repeats is not None:
         return _tally_with_repeats(as_dense(x), strata)
     cells, sizes = ColumnCells.of(x), strata.sizes
@@ -74,7 +90,15 @@ def tally(x: Any, strata: Strata, left_out: Indices | None = None) -> Tallies:
         of_row[left_out] = -1
     runs = x.shape[1] * len(sizes)
     values, ranges = np.empty(len(cells.values) + runs + 1), np.empty((runs, 2), np.intp)
-    kernel("gather")(*cells, of_row, values, ranges)
+    if isinstance(x, np.ndarray):
+        order = strata.rows if len(of_row) else of_row
+        order = order if left_out is None else order[of_row[order] >= 0]
+        kernel("gather_dense")(cells.values, order.astype("u4"), np.cumsum(sizes), values, ranges)
+    else:
+        kernel("gather")(*cells, of_row, values, ranges)
+    if present:
+        sizes, is_idle = present.sizes.ravel(), present.weights.ravel() == 0
+        ranges[is_idle, 1] = ranges[is_idle, 0]
     lengths = ranges[:, 1] - ranges[:, 0]
     for first, stop in ranges[lengths > _loops().SHORT_RUN].tolist():
         values[first:stop].sort()  # NumPy's sort is many times faster than Numba's
@@ -123,18 +147,27 @@ class Cases(NamedTuple):
     repeats: Any = 1
 
     @classmethod
-    def with_repeats(cls, x: Any, rows: Indices, strata: Strata) -> "Cases":
-        own = strata.take(rows, np.arange(len(rows)))
-        taken = as_dense(x[rows])
-        values, order, _ = _entry_per_row(taken, own)
-        assert own.repeats is not None
-        shape = -1, len(rows)
-        return cls(values.reshape(shape), own.lengths, own.repeats[order].reshape(shape))
+    def of(cls, x: Any, rows: Indices, strata: Strata, present: Margins | None = None) -> "Cases":
+        """These rows of x, which go by stratum."""
+        if strata.repeats is None:
+            cases = cls(sorted_rows(x, rows, strata.cases), strata.cases)
+            return cases._without_gaps(present) if present else cases
+        own, shape = strata.take(rows, np.arange(len(rows))), (-1, len(rows))
+        values, order, _ = _entry_per_row(as_dense(x[rows]), own)
+        return cls(values.reshape(shape), own.lengths, strata.repeats[rows][order].reshape(shape))
+
+    def _without_gaps(self, present: Margins) -> "Cases":
+        """A missing case, or one in an idle stratum, repeats 0 times the largest value there."""
+        is_used, firsts = present.weights > 0, np.cumsum(self.lengths) - self.lengths
+        is_there = ~np.isnan(self.values) & self.spread(is_used)
+        largest = np.where(is_used, np.fmax.reduceat(self.values, firsts, axis=1), 0)
+        values = np.ascontiguousarray(np.where(is_there, self.values, self.spread(largest)))
+        return Cases(values, self.lengths, np.ascontiguousarray(is_there, np.intp))
 
     def for_kernels(self) -> tuple[Indices, Indices]:
         return self.lengths, self.repeats if np.ndim(self.repeats) else np.zeros((0, 0), np.intp)
 
-    def spread(self, by_stratum: Floats) -> Floats:
+    def spread(self, by_stratum: Any) -> Any:
         """Each case's stratum's number."""
         return np.repeat(by_stratum, self.lengths, axis=-1)
 
@@ -161,7 +194,7 @@ class CaseScores(NamedTuple):
 
 
 class Scores:
-    """The scores of tallied columns, in strata of these `sizes`. They do not depend on the labels.
+    """The scores of tallied columns, in strata of these `sizes`, which are as in `Margins`.
 
     A rank score is the count of smaller values less that of larger ones, over n + 1 as in van
     Elteren's test, and times the largest n + 1: whole numbers in one stratum, and so exact. Any
@@ -175,33 +208,37 @@ class Scores:
         self, tallies: Tallies, sizes: Indices, by_rank: bool, shares: Floats | None = None
     ) -> None:
         """`shares` are the entries' of their stratum's cases, where their odds differ."""
-        (values, _, starts, _), shape = tallies, (-1, len(sizes))
+        (values, _, starts, _), count = tallies, sizes.shape[-1]
+        shape, self._count = (-1, count), count
         self.sizes, self.by_rank, self.rounding = sizes, by_rank, np.zeros(1)
-        self.scales = (sizes.max() + 1) / (sizes + 1) if by_rank else np.ones(len(sizes))
+        self.scales = (
+            (sizes.max(-1, keepdims=True) + 1) / (sizes + 1) if by_rank else 0 * sizes + 1.0
+        )
+        self._scoring = sizes.ravel(), self.scales.ravel()
         self.per_effect = self.scales * sizes if by_rank else self.scales
-        self.unit = self._divisor = np.ones((len(starts) - 1) // len(sizes))
+        self.unit = self._divisor = np.ones((len(starts) - 1) // count)
         if not by_rank:
             largest = np.maximum(-values[starts[:-1]], values[starts[1:] - 1]).reshape(shape)
             self.unit = self._divisor = power_of_two_scale(largest.max(axis=1))
         if (self._divisor != 1).any():
-            divisors = np.repeat(self._divisor, np.diff(starts[:: len(sizes)]))
+            divisors = np.repeat(self._divisor, np.diff(starts[::count]))
             tallies = tallies._replace(values=values / divisors)
         self.tallies, summary = tallies, np.zeros(len(starts) - 1, _loops().SUMMARY)
         shares = np.zeros(0) if shares is None else shares
-        kernel("summarise")(*tallies[:3], shares, sizes, self.scales, by_rank, summary)
+        kernel("summarise")(*tallies[:3], shares, *self._scoring, by_rank, summary)
         self.summary = summary.reshape(shape)
 
     @functools.cached_property
     def is_untied(self) -> NDArray[np.bool_]:
         """Whether each column is as good as continuous."""
-        pairs = self.sizes @ (self.sizes - 1.0)
+        pairs = np.vecdot(self.sizes, self.sizes - 1.0)
         return self.summary["tied_pairs"].sum(axis=1) < _FEW_TIES * pairs
 
     def joined(self, cases: Floats, counts: Indices) -> "Scores":
         """With these sorted cases added, of which each stratum has so many."""
         values, rows, starts, log_odds = self.tallies
         if (self._divisor != 1).any():
-            values = values * np.repeat(self._divisor, np.diff(starts[:: len(self.sizes)]))
+            values = values * np.repeat(self._divisor, np.diff(starts[:: self._count]))
         room = len(values) + cases.size
         merged = np.empty(room), np.empty(room, np.intp), np.empty_like(starts)
         kernel("join")(values, rows, starts, cases, counts, *merged)
@@ -219,23 +256,41 @@ class Scores:
     def of_columns(self, which: Indices) -> Tallies:
         """The tallies of these columns, with scores in place of values."""
         values, counts, starts, log_odds = self.tallies
-        runs = (which[:, None] * len(self.sizes) + np.arange(len(self.sizes))).ravel()
+        runs = (which[:, None] * self._count + np.arange(self._count)).ravel()
         lengths = starts[runs + 1] - starts[runs]
         new_starts, medians = np.append(0, np.cumsum(lengths)), self.summary["median"].flatten()
         scored = np.empty(new_starts[-1]), np.empty(new_starts[-1], np.intp), new_starts
-        scoring = self.sizes, self.scales, self.by_rank, medians
+        scoring = *self._scoring, self.by_rank, medians
         kernel("score")(values, counts, starts, *scoring, runs, *scored)
         if len(log_odds):
             log_odds = log_odds[first_places(starts[runs], lengths)]
         return Tallies(*scored, log_odds)
 
+    def of_cells(self, x: Any, strata: Strata) -> Any:
+        """The score of every cell of the x that was tallied, up to a constant in each stratum.
+
+        A sparse x stays sparse. In an array, the strata's means and the missing cells are 0.
+        """
+        cells, (values, _, runs, _) = ColumnCells.of(x), self.tallies
+        if (self._divisor != 1).any():
+            divisors = np.repeat(self._divisor, np.diff(cells.starts))
+            cells = cells._replace(values=cells.values / divisors)
+        scores, origins = (
+            self.of_columns(np.arange(x.shape[1])).values,
+            self.summary["mean"].ravel(),
+        )
+        if not isinstance(x, np.ndarray):
+            origins = np.add.reduceat(scores * (values == 0), runs[:-1])
+        scores -= np.repeat(origins, np.diff(runs))
+        found, of_row = np.empty(len(cells.values)), np.ascontiguousarray(strata.of_row, np.int32)
+        kernel("look_up")(*cells, of_row, values, runs, scores, found)
+        if isinstance(x, np.ndarray):
+            return found.reshape(x.shape[::-1]).T
+        return type(x)((found, cells.rows, cells.starts), x.shape)
+
     def of_rows(self, x: Any, strata: Strata) -> Floats:
-        """The score of every cell of the x that was tallied, less its stratum's mean."""
-        cells = np.ascontiguousarray(as_dense(x).T / self._divisor[:, None])
-        scores = self.of_columns(np.arange(len(cells))).values
-        of_row = np.ascontiguousarray(strata.of_row, np.int32)
-        kernel("look_up")(self.tallies.values, self.tallies.starts, scores, of_row, cells)
-        return strata.centred(cells.T)
+        """The same as an array, less the mean score of a case in each stratum."""
+        return strata.centred(as_dense(self.of_cells(x, strata)))
 
     def of_cases(self, cases: Cases) -> CaseScores:
         if not self.by_rank:
@@ -243,7 +298,7 @@ class Scores:
             return CaseScores(cases.values / self._divisor[:, None] - medians)
         shape = cases.values.shape
         found = CaseScores(np.empty(shape), np.empty(shape), np.empty(self.summary.shape))
-        given = self.sizes, self.scales, cases.values, *cases.for_kernels()
+        given = *self._scoring, cases.values, *cases.for_kernels()
         kernel("rank_cases")(*self.tallies[:3], *given, *found)
         return found
 

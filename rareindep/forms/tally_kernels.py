@@ -1,6 +1,7 @@
 """The compiled loops of `tallies`. Importing it loads Numba, so callers import it late.
 
-Run r belongs to column r // H and stratum r % H, for H strata. A line of `cases` holds a column's
+Run r belongs to column r // H and stratum r % H, for H strata. `sizes` and `scales` are given for
+each stratum or for each run. A line of `cases` holds a column's
 cases stratum after stratum, so many in each as `case_counts` says, and sorted within it. Each
 stands for as many as `repeats` says, unless that is empty.
 """
@@ -40,11 +41,12 @@ _CASES = "f8[:, ::1], intp[::1]"
 _REPEATED = f"{_CASES}, intp[:, ::1]"
 SIGNATURES = {
     "gather": f"void({_CELLS}, i4[::1], f8[::1], intp[:, ::1])",
+    "gather_dense": "void(const(f8[::1]), u4[::1], intp[::1], f8[::1], intp[:, ::1])",
     "count_ties": "void(f8[::1], intp[:, ::1], intp[::1], intp[::1], intp[::1])",
     "join": f"void({_TALLIES}, {_CASES}, {_TALLIES})",
     "summarise": f"void({_TALLIES}, f8[::1], {_SCORING}, record(SUMMARY)[::1])",
     "score": f"void({_TALLIES}, {_SCORING}, f8[::1], intp[::1], {_TALLIES})",
-    "look_up": "void(f8[::1], intp[::1], f8[::1], i4[::1], f8[:, ::1])",
+    "look_up": f"void({_CELLS}, i4[::1], f8[::1], intp[::1], f8[::1], f8[::1])",
     "rank_cases": f"void({_TALLIES}, intp[::1], f8[::1], {_REPEATED}, {'f8[:, ::1], ' * 3})",
     "control_sums": f"void({_TALLIES}, {_REPEATED}, f8[::1], f8[::1], f8[:, ::1])",
     "group_sums": f"void({_CELLS}, i4[::1], intp[::1], f8[::1], f8[:, :, ::1])",
@@ -54,10 +56,10 @@ SIGNATURES = {
 def gather(
     cells: Floats, rows: Codes, starts: Indices, of_row: Codes, values: Floats, ranges: Indices
 ) -> None:
-    """Deal each column's non-zero cells out to its runs, which get these `ranges` of `values`.
+    """Deal sparse columns' non-zero cells out to their runs, which get `ranges` of `values`.
 
-    A row whose stratum is -1 is left out, and without `of_row` all are in stratum 0. Each run has a
-    free place before it, for its zeros.
+    NaN and rows whose stratum is -1 are left out. Without `of_row` all are in stratum 0. Each run
+    has a free place before it, for its zeros.
     """
     count = len(ranges) // (len(starts) - 1)
     for k in range(len(starts) - 1):
@@ -65,8 +67,8 @@ def gather(
         for h in range(count):
             own[h, 1] = 0
         for cell in range(first, stop if count > 1 else first):
-            h = of_row[rows[cell] if len(rows) else cell - first]
-            own[max(h, 0), 1] += (cells[cell] != 0) & (h >= 0)
+            h = of_row[rows[cell]]
+            own[max(h, 0), 1] += (abs(cells[cell]) > 0) & (h >= 0)
         place = first + k * count + 1
         for h in range(count):
             own[h, 0], own[h, 1], place = place, place, place + own[h, 1] + 1
@@ -74,12 +76,29 @@ def gather(
         if not len(of_row):
             place = own[0, 0]
             for value in cells[first:stop]:
-                values[place], place = value, place + (value != 0)
+                values[place], place = value, place + (abs(value) > 0)
             own[0, 1] = place
         for cell in range(first, stop if len(of_row) else first):
-            h = of_row[rows[cell] if len(rows) else cell - first]
-            values[own[max(h, 0), 1]] = cells[cell]
-            own[max(h, 0), 1] += (cells[cell] != 0) & (h >= 0)
+            h = of_row[rows[cell]]
+            run, value = max(h, 0), cells[cell]
+            place = own[run, 1]
+            values[place], own[run, 1] = value, place + ((abs(value) > 0) & (h >= 0))
+
+
+def gather_dense(
+    cells: Floats, order: Any, stops: Indices, values: Floats, ranges: Indices
+) -> None:
+    """The same for an array. Stratum h has the rows of `order` up to `stops[h]`; or all rows."""
+    n, place = len(cells) // (len(ranges) // len(stops)), 0
+    for run in range(len(ranges)):
+        k, h = divmod(run, len(stops))
+        column, ranges[run, 0] = cells[k * n : (k + 1) * n], place + 1
+        own, made = values[place + 1 :], np.uint64(0)
+        for value in column[: 0 if len(order) else n]:
+            own[made], made = value, made + np.uint64(abs(value) > 0)
+        for row in order[stops[h - 1] if h else 0 : stops[h]]:
+            own[made], made = column[row], made + np.uint64(abs(column[row]) > 0)
+        place = ranges[run, 1] = place + 1 + int(np.int64(made))
 
 
 def count_ties(
@@ -240,14 +259,32 @@ def score(
             below += rows[at]
 
 
-def look_up(values: Floats, starts: Indices, scores: Floats, of_row: Codes, cells: Floats) -> None:
-    """Put each cell's score in its place. `cells` has a line for each column."""
-    count = (len(starts) - 1) // len(cells)
-    for k in range(len(cells)):
-        for row in range(len(of_row)):
-            run = k * count + of_row[row]
-            entry = _first_not_below(values, starts[run], starts[run + 1], cells[k, row])
-            cells[k, row] = scores[entry]
+def look_up(
+    cells: Floats,
+    rows: Codes,
+    starts: Indices,
+    of_row: Codes,
+    values: Floats,
+    runs: Indices,
+    scores: Floats,
+    found: Floats,
+) -> None:
+    """Each cell's score, or 0 where it is missing. `runs` are the tallies' starts."""
+    count, one = (len(runs) - 1) // (len(starts) - 1), np.uint64(1)
+    for k in range(len(starts) - 1):
+        own, cut = runs[k * count : (k + 1) * count + 1], slice(starts[k], starts[k + 1])
+        column, own_rows, own_found = cells[cut], rows[cut], found[cut]
+        for cell in range(len(column)):
+            # Unsigned indices spare the test for negative ones, which would double the time.
+            h = np.uint32(of_row[np.uint32(own_rows[cell] if len(rows) else cell)])
+            entry, last, value = np.uint64(own[h]), np.uint64(own[h + one]) - one, column[cell]
+            while last > entry + one + one:
+                middle = (entry + last + one) >> one
+                entry, last = (middle, last) if values[middle] <= value else (entry, middle - one)
+            entry += np.uint64(values[min(entry + one, last)] <= value) + np.uint64(
+                values[last] <= value
+            )
+            own_found[cell] = scores[min(entry, last)] * (value == value)
 
 
 def rank_cases(
@@ -269,9 +306,10 @@ def rank_cases(
     """
     first = 0
     for run in range(len(starts) - 1):
-        k, h = divmod(run, len(sizes))
+        k, h = divmod(run, len(case_counts))
         first = first + case_counts[h - 1] if h else 0
-        n, at, own, stop = sizes[h], starts[run], first, first + case_counts[h]
+        n, scale = sizes[run % len(sizes)], scales[run % len(sizes)]
+        at, own, stop = starts[run], first, first + case_counts[h]
         m = _total(repeats[k, first:stop]) if len(repeats) else case_counts[h]
         below, done, controls_done, squares = 0, 0, 0, 0.0
         while own < stop:
@@ -283,13 +321,13 @@ def rank_cases(
             at, below = entry, below + _total(counts[at:entry])
             smaller, equal = below - done, counts[at] - tied  # of the controls
             for case in range(own, after):
-                scores[k, case] = _rank_score(below, counts[at], n, scales[h])
+                scores[k, case] = _rank_score(below, counts[at], n, scale)
                 signs[k, case] = (2 * smaller + equal - (n - m)) / (n - m)
             # Controls between two cases, or tied with one, all have the same mean sign.
             squares += (smaller - controls_done) * (m - 2.0 * done) ** 2
             squares += equal * (m - 2.0 * done - tied) ** 2
             own, done, controls_done = after, done + tied, smaller + equal
-        control_squares[k, h] = (squares / m / m + (n - m - controls_done)) / (n - m)
+        control_squares[k, h] = (squares / max(m, 1) ** 2 + (n - m - controls_done)) / (n - m)
 
 
 @helper
@@ -337,27 +375,27 @@ def group_sums(
     weights: Floats,
     sums: Floats,
 ) -> None:
-    """Each column's weighted sum, and weight of non-zero cells, by the group of their rows.
+    """Each column's weighted sum, and weights of non-zero and missing cells, by their rows' group.
 
     Only the rows `others` are not in group 0.
     """
     for k in range(len(starts) - 1):
-        own, total, filled = cells[starts[k] : starts[k + 1]], 0.0, 0.0
-        if len(rows):
-            for cell in range(len(own)):
-                row = rows[starts[k] + cell]
-                group, value, weight = of_row[row], own[cell], weights[row]
-                if group:
-                    sums[0, k, group] += weight * value
-                    sums[1, k, group] += weight * (value != 0)
-                else:
-                    total, filled = total + weight * value, filled + weight * (value != 0)
-        elif len(own):
-            for row in range(len(own)):  # without a branch, so that it vectorises
-                value = 0.0 if of_row[row] else own[row]
-                total, filled = total + weights[row] * value, filled + weights[row] * (value != 0)
-            for at in range(len(others)):
-                group, value, weight = of_row[others[at]], own[others[at]], weights[others[at]]
+        own, total, filled, missing = cells[starts[k] : starts[k + 1]], 0.0, 0.0, 0.0
+        own_rows = rows[starts[k] : starts[k + 1]]
+        for row in range(0 if len(rows) else len(own)):  # without a branch, so that it vectorises
+            value, weight = 0.0 if of_row[row] else own[row], weights[row]
+            total += weight * (value if value == value else 0.0)
+            filled += weight * (abs(value) > 0)
+            missing += weight * (value != value)
+        for at in range(len(own) if len(rows) or not len(own) else len(others)):
+            row = own_rows[at] if len(rows) else others[at]
+            group, value, weight = of_row[row], own[at if len(rows) else row], weights[row]
+            if value != value:
+                sums[2, k, group] += weight
+            elif group:
                 sums[0, k, group] += weight * value
                 sums[1, k, group] += weight * (value != 0)
+            else:
+                total, filled = total + weight * value, filled + weight * (value != 0)
         sums[0, k, 0], sums[1, k, 0] = total, filled
+        sums[2, k, 0] += missing

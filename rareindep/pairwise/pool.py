@@ -45,6 +45,18 @@ class PairTable(NamedTuple):
         return pair_seconds(3 * p, self.is_angle)
 
 
+class Levels(NamedTuple):
+    """The rows and the cases at each distinct value.
+
+    Values on a line have `gaps` between them. Else any two are equally far `apart`.
+    """
+
+    counts: Indices
+    cases: Indices
+    gaps: Floats | None
+    apart: float = 0.0
+
+
 class Pool(ABC):
     """Rows at positions 0 to n - 1, which need not be their order in the data."""
 
@@ -90,6 +102,10 @@ class Pool(ABC):
     def table(self, stored: bool = True) -> PairTable:
         """Without `stored`, always as points."""
 
+    @abstractmethod
+    def levels(self, cases: Indices, most: int) -> Levels | None:
+        """If the rows lie on a line, or are of a category with at `most` so many levels."""
+
 
 class LinePool(Pool):
     """Distances on one feature, by sorting: O(n log n)."""
@@ -128,6 +144,11 @@ class LinePool(Pool):
     def table(self, stored: bool = True) -> PairTable:
         is_new = np.r_[True, self._ordered[1:] != self._ordered[:-1]]
         return PairTable(self._ordered[is_new, None], np.cumsum(is_new) - 1)
+
+    def levels(self, cases: Indices, most: int) -> Levels:
+        firsts = np.append(0, np.flatnonzero(self._ordered[1:] != self._ordered[:-1]) + 1)
+        of_cases = np.bincount(np.searchsorted(firsts, cases, "right") - 1, minlength=len(firsts))
+        return Levels(np.diff(firsts, append=self.n), of_cases, np.diff(self._ordered[firsts]))
 
 
 class TiledPool(Pool):
@@ -224,6 +245,15 @@ class TiledPool(Pool):
         if stored and self._stores_pairs:
             return PairTable(self._stored, self._inverse, is_stored=True)
         return PairTable(self.points, self._inverse, is_angle=self._is_angle)
+
+    def levels(self, cases: Indices, most: int) -> Levels | None:
+        if self._counts is None or not 1 < (count := len(self._counts)) <= most:
+            return None
+        apart = self._stored[np.triu_indices(count, 1)]
+        if np.ptp(apart) > 1e-14 * apart[0]:
+            return None
+        of_cases = np.bincount(self._inverse[cases], minlength=count)
+        return Levels(self._counts.astype(np.intp), of_cases, None, float(apart[0]))
 
     @property
     def _stores_pairs(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.base.arrays import Floats, Indices
+from rareindep.base.arrays import Floats, Indices, Number
 from rareindep.base.jit import compiled
 from rareindep.base.workers import Workers
 
@@ -27,10 +27,10 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(self.rows + other.rows, self.squares + other.squares)
 
-    def centred_squares(self) -> float:
-        """The sum of squares of the U-centred matrix."""
-        n, rows = len(self.rows), float(np.einsum("i,i->", self.rows, self.rows))
-        total = float(self.rows.sum())
+    def centred_squares(self) -> Number:
+        """The sum of squares of the U-centred matrix; of several, if `rows` has a line for each."""
+        n, rows = self.rows.shape[-1], np.einsum("...i,...i->...", self.rows, self.rows)
+        total = self.rows.sum(-1)
         return self.squares - 2 * rows / (n - 2) + total**2 / ((n - 1) * (n - 2))
 
 

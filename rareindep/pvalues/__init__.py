@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from rareindep.errors import InputError
 from rareindep.forms.base import FormBlock
 from rareindep.forms.kernels import KernelSum
+from rareindep.forms.lines import LineSums
 from rareindep.forms.pairs import PairSum
 from rareindep.forms.scores import ScoreQuadratic, ScoreSum, ScoreSums
 from rareindep.forms.vectors import VectorSum
@@ -27,7 +28,9 @@ METHODS = {
     "permutation": Method(partial(one_by_one, permutation.pvalue, "permutation")),
     "normal": Method(normal.pvalues),
     "saddlepoint": Method(saddlepoint.pvalues, ScoreSums),
-    "spectral": Method(partial(one_by_one, spectral.pvalue, "spectral"), PairSum | VectorSum),
+    "spectral": Method(
+        partial(one_by_one, spectral.pvalue, "spectral"), PairSum | LineSums | VectorSum
+    ),
     "splitting": Method(partial(one_by_one, splitting.pvalue, "splitting")),
 }
 

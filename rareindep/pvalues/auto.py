@@ -14,12 +14,14 @@ from scipy import special
 
 from rareindep.forms.base import Form, FormBlock
 from rareindep.forms.kernels import KernelSum
+from rareindep.forms.lines import LineSums
 from rareindep.forms.pairs import PairSum
 from rareindep.forms.scores import ScoreContrast, ScoreSum, ScoreSums
 from rareindep.forms.vectors import VectorSum
 from rareindep.messages import MethodNote
 from rareindep.pvalues import (
     bounds,
+    chain,
     counting,
     normal,
     permutation,
@@ -47,13 +49,15 @@ _LEAST_DRAWS = 999
 _MOST_MULTIPLE = 20
 # Those draws expect 40 hits here, which is too few. The spectral fit also drifts from here on.
 _FAR_TAIL = 2e-4
-# Below this, importance sampling needs a tenth of the draws or fewer.
-_TILTED = 0.02
+# Below this, a p-value's digits are worth the milliseconds that counting across strata may take.
+_WORTH_COUNTING = math.log(0.05)
 # Of one core, for draws. No theory sets it: it is as long as a default should keep one waiting.
 _BUDGET_SECONDS = 1.5
 # The excess kurtosis that the spectral fit may ignore. It is empirical: the cells of the accuracy
 # tables that pass it meet the aim.
 _MOST_LUMPINESS = 0.2
+# Ties that add this much rule the fit out, which saves the time to find it.
+_MANY_TIES = 1.25 * _MOST_LUMPINESS
 # A bound below this hides no finding: even genome studies decide at 5e-8.
 _DECISIVE = math.log(1e-12)
 # The seconds are a choice again. Below 1e-30 no digit changes a decision, so a bound will do, and
@@ -107,6 +111,13 @@ def _approximate(forms: FormBlock, request: Request, found: PValues) -> _Doubts:
             z = -special.ndtri_exp(min(limit.log, math.log(0.99)) - math.log(2))
             if all(normal.suffices(z, sums.shape()) for sums in forms.by_class):
                 return {}
+        case LineSums():
+            return _by_chain_or_alone(forms, request, found)
+        case PairSum() if spectral.of_ties(forms) > _MANY_TIES and (
+            counted := chain.pvalue(forms, chain.FEW_STEPS)
+        ):
+            found[0] = counted
+            return {}
         case PairSum() | VectorSum():
             return _by_spectrum(forms, request, found)
     return {0: _Doubt()}
@@ -118,7 +129,23 @@ def _by_normal_or_saddlepoint(sums: ScoreSums, request: Request, found: PValues)
     logs = normal.log_pvalues(z[is_normal], request.alternative)
     found.put_logs(np.flatnonzero(is_normal), logs, "normal")
     rough = saddlepoint.fill(sums, np.flatnonzero(varies & ~is_normal), request, found)
-    return {k: _Doubt(found[k], bound <= math.log(_FAR_TAIL)) for k, bound in rough.items()}
+    left = list(rough)
+    # One stratum is seldom rough, as its saddlepoint sets outliers and common values aside.
+    if left and len(sums.strata) > 1:
+        which = np.array(left)
+        small = which[found.log[which] < _WORTH_COUNTING]
+        counted = saddlepoint.fill_by_counting(sums, small, request, found, counting.FEW_TABLES)
+        left = tilting.fill(sums, np.setdiff1d(which, counted), request, found)
+    return {k: _Doubt(found[k], rough[k] <= math.log(_FAR_TAIL)) for k in left}
+
+
+def _by_chain_or_alone(lines: LineSums, request: Request, found: PValues) -> _Doubts:
+    is_tied = spectral.of_ties(lines) > _MANY_TIES
+    for k in np.flatnonzero(lines.varies).tolist():
+        given = lines.z[k], lines.slack[k], chain.FEW_STEPS
+        counted = is_tied[k] and chain.of_levels(lines.levels(k), *given)
+        found[k] = counted or of_column(lambda *own: pvalues(*own)[0], lines, k, request)
+    return {}
 
 
 def _by_spectrum(form: PairSum | VectorSum, request: Request, found: PValues) -> _Doubts:
@@ -135,15 +162,12 @@ def _by_spectrum(form: PairSum | VectorSum, request: Request, found: PValues) ->
 def _relabel(form: Form, request: Request, doubt: _Doubt) -> PValue:
     """Count if that is quick; else draw, tilted or plainly; and go on if too few draws hit."""
     drawn, rough = None, doubt.estimate
+    if counted := chain.pvalue(form, chain.FEW_STEPS):
+        return counted
     if not doubt.is_far and (
         counted := counting.pvalue(form, request, counting.FEW_TABLES, "permutation")
     ):
         return counted
-    # One stratum seldom gets here, as its saddlepoint sets outliers and common values aside.
-    if isinstance(form, ScoreSum) and rough and rough.value < _TILTED and len(form.strata) > 1:
-        found = saddlepoint.counted(form, request, rough) or tilting.pvalue(form, request)
-        if found:
-            return found
     if not doubt.is_far:
         hits = _draw(form, request)
         drawn = hits.pvalue()
@@ -182,6 +206,8 @@ def _far_tail(form: Form, request: Request, drawn: PValue | None, fitted: PValue
     bound = bounds.best(form, request)
     if bound.log < _SPLITTING.deepest:
         return bound
+    if counted := chain.pvalue(form, chain.MANY_STEPS):
+        return counted
     split = splitting.estimate(form, request, _SPLITTING)
     if split and not split.is_bound:
         return split

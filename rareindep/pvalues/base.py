@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices, Number
-from rareindep.forms.base import Context, Form, FormBlock
+from rareindep.forms.base import Context, FormBlock
 from rareindep.forms.scores import ScoreSum
 from rareindep.messages import MethodNote
 
@@ -109,16 +109,17 @@ def of_column(method: OneFeature, forms: FormBlock, k: int, request: Request) ->
     form, rng = forms.column(k), request.context.rng
     if len(forms) == 1:
         return method(form, request)
-    if (key := _key(form, rng)) not in request.known:
-        context = replace(request.context, rng=copy.deepcopy(rng))
-        request.known[key] = method(form, replace(request, context=context))
-    return request.known[key]
+    if (key := _key(form, rng) if isinstance(form, ScoreSum) else b"") in request.known:
+        return request.known[key]
+    found = method(form, replace(request, context=replace(request.context, rng=copy.deepcopy(rng))))
+    if key:
+        request.known[key] = found
+    return found
 
 
-def _key(form: Form, rng: np.random.Generator) -> bytes:
+def _key(form: ScoreSum, rng: np.random.Generator) -> bytes:
     """All that a sum's p-value depends on."""
-    assert isinstance(form, ScoreSum)
-    parts = *form.tallies, form.sums.strata.cases, np.array([form.observed, form.slack])
+    parts = *form.tallies, form.strata.cases, np.array([form.observed, form.slack])
     state = repr(rng.bit_generator.state).encode()
     return hashlib.blake2b(b"".join(part.tobytes() for part in parts) + state).digest()
 

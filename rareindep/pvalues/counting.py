@@ -17,7 +17,7 @@ FEW_TABLES, MANY_TABLES = 10_000, 400_000  # about 3 and 150 milliseconds
 _MOST_KINDS = 24
 _STEPS_PER_TABLE = 150  # of the compiled convolution, in the time that a table takes here
 _SAME = 1e-10  # in standard deviations: closer sums differ by rounding alone
-_NOTE = MethodNote("exact, by counting the repeated rows")
+COUNTED_NOTE = MethodNote("exact, by counting the repeated rows")
 
 
 def pvalue(form: Form, request: Request, limit: int, method: str) -> PValue | None:
@@ -27,7 +27,7 @@ def pvalue(form: Form, request: Request, limit: int, method: str) -> PValue | No
         log = _by_tables(form, request.alternative, limit)
     elif isinstance(form, ScoreSum):
         (log,) = across_strata(form.sums, np.array([form.k]), request.alternative, limit)
-    return None if math.isnan(log) else PValue.of_log(log, method, _NOTE)
+    return None if math.isnan(log) else PValue.of_log(log, method, COUNTED_NOTE)
 
 
 def across_strata(sums: ScoreSums, which: Indices, alternative: str, limit: int) -> Floats:
@@ -36,7 +36,7 @@ def across_strata(sums: ScoreSums, which: Indices, alternative: str, limit: int)
 
     tails, same = np.empty((2, len(which))), _SAME * sums.sd[which]
     asked = sums.total[which], sums.slack[which] + same, same / len(sums.strata)
-    given = *sums.scores.of_columns(which), sums.strata.cases
+    given = *sums.scores.of_columns(which), sums.cases_of(which)
     compiled(exact.convolve, exact.CONVOLVE)(*given, *asked, limit * _STEPS_PER_TABLE, tails)
     above, below = np.log(tails)
     if alternative == "two-sided":

@@ -12,8 +12,10 @@ from rareindep.base.jit import allocating, helper
 
 _MOST_VALUES = 64
 _FEW_STATES = 5_000  # about a millisecond
+_LARGE_STRATUM = 100
 _SETTLED = 30  # sums, from which their growth shows whether they merge
-_LEAST_CHANCE = 1e-280  # below it, terms that matter may have underflowed
+COMMON_SHARE = 0.1  # of the rows, for a value to be worth conditioning on
+LEAST_CHANCE = 1e-280  # below it, terms that matter may have underflowed
 
 
 @helper
@@ -145,8 +147,8 @@ def log_tail(
 
 
 CONVOLVE = (
-    "void(f8[::1], intp[::1], intp[::1], f8[::1], intp[::1], f8[::1], f8[::1], f8[::1], intp,"
-    " f8[:, ::1])"
+    "void(f8[::1], intp[::1], intp[::1], f8[::1], intp[:, ::1], f8[::1], f8[::1], f8[::1],"
+    " intp, f8[:, ::1])"
 )
 
 
@@ -155,7 +157,7 @@ def convolve(
     counts: Indices,
     starts: Indices,
     log_odds: Floats,
-    sizes: Indices,
+    cases: Indices,
     totals: Floats,
     slacks: Floats,
     same: Floats,
@@ -167,12 +169,15 @@ def convolve(
     The first four arguments are `Tallies` of scores. Sums closer than `same` are merged.
     """
     for k in range(len(totals)):
+        sizes = cases[k]
         runs, left = starts[k * len(sizes) : (k + 1) * len(sizes) + 1], float(steps)
         tables, shortest, least_work = 0.0, 1.0, 0.0
         for h in range(len(sizes)):
             own = _most_tables(counts[runs[h] : runs[h + 1]], sizes[h])
             shortest += min(own - 1, (runs[h + 1] - runs[h] - 1.0) * sizes[h])
             tables, least_work = tables + own, least_work + own * shortest / 2
+        if least_work < left and not lattice_span(values, runs):
+            least_work = _sums_apart(counts, runs, sizes)
         sums, chances = np.zeros(1), np.zeros(1)
         chances[0], left = 1.0, left if least_work < left else -1.0
         for h in range(len(sizes)):
@@ -192,8 +197,45 @@ def convolve(
         for at in range(len(sums)):
             above += chances[at] * (sums[at] >= totals[k] - slacks[k])
             below += chances[at] * (sums[at] <= totals[k] + slacks[k])
-        is_found = left >= 0 and min(above, below) > _LEAST_CHANCE
+        is_found = left >= 0 and min(above, below) > LEAST_CHANCE
         tails[0, k], tails[1, k] = (above, below) if is_found else (math.nan, math.nan)
+
+
+@helper
+def _sums_apart(counts: Indices, runs: Indices, sizes: Indices) -> float:
+    """Off a lattice, large strata of different sizes have no sums in common. These multiply."""
+    product, last, before_last = 1.0, 0, 0
+    for h in range(len(sizes)):
+        own, n = counts[runs[h] : runs[h + 1]], 0
+        for count in own:
+            n += count
+        if n > _LARGE_STRATUM and n != last and n != before_last:
+            product, last, before_last = product * _most_tables(own, sizes[h]), n, last
+    return product
+
+
+@helper
+def lattice_span(values: Floats, starts: Indices) -> float:
+    """The step of which all differences within a stratum are multiples, or 0."""
+    unit = 1.0
+    for attempt in range(2):  # whole numbers first, and then multiples of the smallest gap
+        divisor = 0
+        for h in range(len(starts) - 1):
+            for k in range(starts[h] + 1, starts[h + 1] if divisor >= 0 else 0):
+                gap = values[k] - values[k - 1]
+                whole = int(min(gap / unit, 2.0**40) + 0.5)
+                if gap and (not 1 <= whole < 2**40 or abs(gap / unit - whole) > 1e-6):
+                    divisor = -1
+                    break
+                while whole and divisor != 1 and divisor != whole:
+                    divisor, whole = whole, divisor % whole  # Euclid's algorithm
+        if divisor > 0 or attempt:
+            return unit * divisor if divisor > 0 else 0.0
+        unit = math.inf
+        for h in range(len(starts) - 1):
+            for k in range(starts[h] + 1, starts[h + 1]):
+                unit = min(unit, values[k] - values[k - 1]) if values[k] > values[k - 1] else unit
+    return 0.0
 
 
 @helper

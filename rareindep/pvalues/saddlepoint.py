@@ -1,6 +1,7 @@
 """Tails of a sum of scores: exact for few values, else Skovgaard's double saddlepoint."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,28 @@ def pvalues(sums: ScoreSums, request: Request) -> PValues:
 
 def fill(sums: ScoreSums, which: Indices, request: Request, found: PValues) -> dict[int, float]:
     """Put in these columns' p-values. Give Chernoff's log bound on each that is rough."""
-    if len(which) and len(sums.strata) > 1:
-        logs = counting.across_strata(sums, which, request.alternative, _QUICK_TABLES)
-        exact, which = which[~np.isnan(logs)], which[np.isnan(logs)]
-        found.put_logs(exact, logs[~np.isnan(logs)], "saddlepoint")
-        found.note[exact] = boxed(EXACT_NOTE)
+    if len(sums.strata) > 1:
+        which = np.setdiff1d(which, fill_by_counting(sums, which, request, found, _QUICK_TABLES))
     if not len(which):
         return {}
     tails = _tails(sums, which, request.alternative)
     found.put_logs(which, tails["log"], "saddlepoint")
     found.note[which[tails["is_exact"]]] = boxed(EXACT_NOTE)
-    is_rough = ~(tails["roughness"] < _SMOOTH)
+    is_rough = ~(tails["error"] < _SMOOTH)
     return dict(zip(which[is_rough].tolist(), tails["log_bound"][is_rough].tolist(), strict=True))
+
+
+def fill_by_counting(
+    sums: ScoreSums, which: Indices, request: Request, found: PValues, limit: int
+) -> Indices:
+    """Put in the p-values that take at most `limit` tables, and give their columns."""
+    if not len(which):
+        return which
+    logs = counting.across_strata(sums, which, request.alternative, limit)
+    exact = which[~np.isnan(logs)]
+    found.put_logs(exact, logs[~np.isnan(logs)], "saddlepoint")
+    found.note[exact] = boxed(EXACT_NOTE)
+    return exact
 
 
 def counted(form: ScoreSum, request: Request, estimate: PValue) -> PValue | None:
@@ -51,28 +62,32 @@ def counted(form: ScoreSum, request: Request, estimate: PValue) -> PValue | None
     return None if math.isnan(log) else PValue.of_log(log, "saddlepoint", EXACT_NOTE)
 
 
-def _tails(sums: ScoreSums, which: Indices, alternative: str, negligible: float = -math.inf) -> Any:
-    """What `base.log_pvalue` makes of the tails, as `tail_kernel.TAIL`s of many features."""
+def smaller_tails(
+    one_side: Callable[[Indices, Floats], Any], sums: ScoreSums, which: Indices, alternative: str
+) -> Any:
+    """What `base.log_pvalue` makes of the tails, as `skovgaard.TAIL`s of many features."""
     signs = np.full(len(which), 1.0 if alternative == "greater" else -1.0)
     if alternative != "two-sided":
-        return _one_side(sums, which, signs, negligible)
+        return one_side(which, signs)
     signs[sums.observed[which] >= 0] = 1.0
-    tails = _one_side(sums, which, signs, negligible)
+    tails = one_side(which, signs)
     if len(large := np.flatnonzero(tails["log"] > -math.log(2))):
-        first, other = tails[large], _one_side(sums, which[large], -signs[large], negligible)
+        first, other = tails[large], one_side(which[large], -signs[large])
         for name in ("log", "log_bound", "is_exact"):
             tails[name][large] = np.minimum(first[name], other[name])
-        tails["roughness"][large] = np.maximum(first["roughness"], other["roughness"])
+        for name in ("error", "draws"):
+            tails[name][large] = np.maximum(first[name], other[name])
     tails["log"] += math.log(2)
     return tails
 
 
-def _one_side(sums: ScoreSums, which: Indices, signs: Floats, negligible: float) -> Any:
+def _tails(sums: ScoreSums, which: Indices, alternative: str, negligible: float = -math.inf) -> Any:
     from rareindep.pvalues import tail_kernel
 
-    found, asked = np.empty(len(which), tail_kernel.TAIL), (sums.total[which], sums.slack[which])
-    given = *sums.scores.of_columns(which), sums.strata.cases
-    compiled(tail_kernel.tails, tail_kernel.TAILS)(
-        *given, *asked, signs, negligible, _SMOOTH, found
-    )
-    return found
+    def one_side(some: Indices, signs: Floats) -> Any:
+        found, asked = np.zeros(len(some), tail_kernel.TAIL), (sums.total[some], sums.slack[some])
+        given = *sums.scores.of_columns(some), sums.cases_of(some), *asked
+        compiled(tail_kernel.tails, tail_kernel.TAILS)(*given, signs, negligible, _SMOOTH, found)
+        return found
+
+    return smaller_tails(one_side, sums, which, alternative)

@@ -32,6 +32,16 @@ class Urns(NamedTuple):
     sizes: Indices
 
 
+TAIL = np.dtype(  # one tail of one column
+    [
+        ("log", "f8"),
+        ("log_bound", "f8"),  # Chernoff's
+        ("error", "f8"),  # relative, and estimated
+        ("is_exact", "?"),
+        ("draws", "i8"),
+    ],
+    align=True,
+)
 _TILTED = np.dtype(  # what is known of a stratum at the present tilts
     [
         ("is_exact", "?"),
@@ -44,6 +54,23 @@ _TILTED = np.dtype(  # what is known of a stratum at the present tilts
     ],
     align=True,
 )
+
+
+@allocating
+def signed(urns: Urns, sign: float) -> Urns:
+    """These strata's entries alone, times the sign and rising again. They are changed in place."""
+    own, starts = slice(urns.starts[0], urns.starts[-1]), np.empty(len(urns.starts), np.intp)
+    for h in range(len(starts)):
+        starts[h] = urns.starts[h] - urns.starts[0]
+    values, counts, log_odds = urns.values[own], urns.counts[own], urns.log_odds[own]
+    for h in range(len(urns.sizes) if sign < 0 else 0):
+        for k in range((starts[h + 1] - starts[h] + 1) // 2):
+            low, high = starts[h] + k, starts[h + 1] - 1 - k
+            values[low], values[high] = -values[high], -values[low]
+            counts[low], counts[high] = counts[high], counts[low]
+            if len(log_odds):
+                log_odds[low], log_odds[high] = log_odds[high], log_odds[low]
+    return Urns(values, counts, starts, log_odds, urns.sizes)
 
 
 @allocating

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from rareindep.base.arrays import Number
 from rareindep.forms.landmarks import Landmarks
+from rareindep.forms.lines import LineSums
 from rareindep.forms.pairs import PairSum
 from rareindep.forms.vectors import VectorSum
 from rareindep.pvalues.base import PValue, Request
@@ -82,6 +84,11 @@ def spectrum(form: PairSum | VectorSum) -> Spectrum:
     lumpiness += 2 * missed * twin**2 / spread**2
     leading = _largest_eigenvalue(square) * by_class[-1] / math.sqrt(2)
     return Spectrum(third / (2 / (n * (n - 3))) ** 1.5, leading, float(lumpiness))
+
+
+def of_ties(forms: PairSum | LineSums) -> Number:
+    """About what ties add to the `lumpiness`, where that is known without the landmarks."""
+    return _TIE_WEIGHT * forms.tie_shares / (forms.sizes[0] * (1 - forms.sizes[0] / forms.n))
 
 
 def fourth_powers(landmarks: Landmarks) -> float:

@@ -12,17 +12,18 @@ import numpy as np
 from rareindep.base.arrays import Floats, Indices
 from rareindep.base.jit import allocating, helper
 from rareindep.pvalues.exact import (
+    COMMON_SHARE,
     is_small,
+    lattice_span,
     log_add,
     log_choose,
     log_hypergeometric,
     log_tail,
     next_ratio,
 )
-from rareindep.pvalues.skovgaard import Urns, binned, double_saddlepoint
+from rareindep.pvalues.skovgaard import TAIL, Urns, binned, double_saddlepoint, signed  # noqa: F401
 
 _BINS = (32, 256, 8192)
-_COMMON_SHARE = 0.1  # of the rows, for a value to be worth conditioning on
 _MOST_TERMS = 64  # saddlepoints in such a conditioning
 _COUNTING_STEPS = 4_000_000  # about 0.1 s
 
@@ -48,10 +49,9 @@ class _Tail(NamedTuple):
     is_exact: bool
 
 
-TAIL = np.dtype([("log", "f8"), ("log_bound", "f8"), ("roughness", "f8"), ("is_exact", "?")], True)
 TAILS = (
-    "void(f8[::1], intp[::1], intp[::1], f8[::1], intp[::1], f8[::1], f8[::1], f8[::1], f8, f8,"
-    " record(TAIL)[::1])"
+    "void(f8[::1], intp[::1], intp[::1], f8[::1], intp[:, ::1], f8[::1], f8[::1], f8[::1], f8,"
+    " f8, record(TAIL)[::1])"
 )
 
 
@@ -74,14 +74,16 @@ def tails(
     is less likely taken for a hit, or is NaN.
     """
     for k in range(len(found)):
-        runs = starts[k * len(sizes) : (k + 1) * len(sizes) + 1]
-        urns = _signed(Urns(values, counts, runs, log_odds, sizes), signs[k])
+        runs = starts[k * sizes.shape[1] : (k + 1) * sizes.shape[1] + 1]
+        urns = signed(Urns(values, counts, runs, log_odds, sizes[k]), signs[k])
         scores, rows, n = urns.values, urns.counts, 0
-        goal = _Goal(sizes[0], signs[k] * totals[k], slacks[k], _lattice_span(urns))
+        goal = _Goal(
+            sizes[k, 0], signs[k] * totals[k], slacks[k], lattice_span(scores, urns.starts)
+        )
         if negligible > -math.inf:
             threshold, steps = goal.total - goal.slack, np.intp(_COUNTING_STEPS)
             tail = _exact(log_tail(scores, rows, goal.size, threshold, negligible, steps))
-        elif len(sizes) > 1 or len(log_odds):
+        elif len(urns.sizes) > 1 or len(log_odds):
             tail = _smooth(urns, goal)
         else:
             for count in rows:
@@ -90,29 +92,12 @@ def tails(
             if not tail.roughness < smooth:
                 other = _given_the_commonest(scores, rows, n, goal, tail.log)
                 tail = other if other.roughness < smooth else tail
-        found[k].log, found[k].log_bound, found[k].roughness, found[k].is_exact = tail
+        found[k].log, found[k].log_bound, found[k].error, found[k].is_exact = tail
 
 
 @helper
 def _exact(log: float) -> _Tail:
     return _Tail(log, log, 0.0, log <= math.inf)
-
-
-@allocating
-def _signed(urns: Urns, sign: float) -> Urns:
-    """These strata's entries alone, times the sign and rising again. They are changed in place."""
-    own, starts = slice(urns.starts[0], urns.starts[-1]), np.empty(len(urns.starts), np.intp)
-    for h in range(len(starts)):
-        starts[h] = urns.starts[h] - urns.starts[0]
-    values, counts, log_odds = urns.values[own], urns.counts[own], urns.log_odds[own]
-    for h in range(len(urns.sizes) if sign < 0 else 0):
-        for k in range((starts[h + 1] - starts[h] + 1) // 2):
-            low, high = starts[h] + k, starts[h + 1] - 1 - k
-            values[low], values[high] = -values[high], -values[low]
-            counts[low], counts[high] = counts[high], counts[low]
-            if len(log_odds):
-                log_odds[low], log_odds[high] = log_odds[high], log_odds[low]
-    return Urns(values, counts, starts, log_odds, urns.sizes)
 
 
 @helper
@@ -138,7 +123,7 @@ def _given_the_commonest(
     for k in range(len(counts)):
         mode = k if counts[k] > counts[mode] else mode
     common, rest, size = counts[mode], n - counts[mode], goal.size
-    if common < max(_COMMON_SHARE * n, 2):
+    if common < max(COMMON_SHARE * n, 2):
         return failed
     others, rows = np.empty(len(values) - 1), np.empty(len(values) - 1, np.intp)
     for k in range(len(others)):
@@ -245,27 +230,3 @@ def _log_of_largest_sum(
             for j in range(size, 0, -1):
                 logs[j] = log_add(logs[j], logs[j - 1] + log_odds[k])
     return above + logs[left]
-
-
-@helper
-def _lattice_span(urns: Urns) -> float:
-    """The step of which all differences within a stratum are multiples, or 0."""
-    values, starts, unit = urns.values, urns.starts, 1.0
-    for attempt in range(2):  # whole numbers first, and then multiples of the smallest gap
-        divisor = 0
-        for h in range(len(starts) - 1):
-            for k in range(starts[h] + 1, starts[h + 1] if divisor >= 0 else 0):
-                gap = values[k] - values[k - 1]
-                whole = int(min(gap / unit, 2.0**40) + 0.5)
-                if gap and (not 1 <= whole < 2**40 or abs(gap / unit - whole) > 1e-6):
-                    divisor = -1
-                    break
-                while whole and divisor != 1 and divisor != whole:
-                    divisor, whole = whole, divisor % whole  # Euclid's algorithm
-        if divisor > 0 or attempt:
-            return unit * divisor if divisor > 0 else 0.0
-        unit = math.inf
-        for h in range(len(starts) - 1):
-            for k in range(starts[h] + 1, starts[h + 1]):
-                unit = min(unit, values[k] - values[k - 1]) if values[k] > values[k - 1] else unit
-    return 0.0

@@ -14,12 +14,15 @@ from rareindep.design.design import Design
 from rareindep.engine import Procedure
 from rareindep.errors import InputError
 from rareindep.messages import Note, setting
+from rareindep.screening.gaps import can_hold_gaps
 from rareindep.statistics.base import Statistic
+from rareindep.statistics.energy import DCov
 from rareindep.statistics.scores import ScoreStatistic
 
 Groups = Mapping[Any, Sequence[Hashable]]
 _NUMERIC = (Kind.NUMBER, Kind.ORDERED)
 _BLOCK_CELLS = (2**15, 2**20)  # the most take about 40 MB while they are sorted
+_MOST_FILLED = 2**21  # cells of a sparse block, were covariates to fill in all its zeros
 _ROWS_IN_CACHE = 256  # turning so many at a time is faster than all at once
 _BLOCKS = 8  # to share among threads. Their number must not set it, or it would change last digits
 
@@ -33,23 +36,30 @@ class Feature(NamedTuple):
 class FeatureBlock(NamedTuple):
     """What the engine takes at once: these `features`, with the columns at these `positions`.
 
-    It is one feature, or else `is_plain`: single columns of numbers that lack no value.
+    It is one feature, or else `is_plain`: single columns of numbers, which lack values only if the
+    block `has_gaps`.
     """
 
     features: Indices
     positions: Indices
     is_plain: bool = False
     notes: tuple[Note, ...] = ()
+    has_gaps: bool = False
 
     def of(self, columns: Features) -> Features:
         """Column by column in memory, as the loops read them."""
         own = columns.take(self.positions)
+        if self.has_gaps and own.is_sparse:
+            return replace(own, values=own.dense())
         if not self.is_plain or own.is_sparse or own.values.flags.f_contiguous:
             return own
         values = np.empty(own.values.shape, order="F")
         for start in range(0, len(values), _ROWS_IN_CACHE):
             values[start : start + _ROWS_IN_CACHE] = own.values[start : start + _ROWS_IN_CACHE]
         return replace(own, values=values)
+
+    def singly(self, which: Indices) -> list["FeatureBlock"]:
+        return [FeatureBlock(self.features[[k]], self.positions[[k]]) for k in which]
 
     def has_means(self, own: Features) -> bool:
         first, is_alone = own.columns[0], len(own.columns) == 1
@@ -104,30 +114,32 @@ def into_blocks(
     procedure: Procedure,
     design: Design,
     is_joint: bool,
+    needs_whole_columns: bool,
 ) -> list[FeatureBlock]:
-    """Only sums of scores go in blocks, and not where several classes are tested jointly."""
+    """Sums of scores go in blocks, and dcov in a plain design; but no joint test of classes."""
     statistic, is_plain = procedure.statistic, np.zeros(len(columns.columns), bool)
-    if isinstance(statistic, ScoreStatistic) and not is_joint:
+    has_gaps = is_plain.copy() if gaps is None else gaps.counts > 0
+    is_dcov = type(statistic) is DCov and not design.is_adjusted
+    if (isinstance(statistic, ScoreStatistic) or is_dcov) and not is_joint:
         is_plain[:] = [column.kind in _NUMERIC for column in columns.columns]
-        is_plain &= True if gaps is None else gaps.counts == 0
-    blocks, plain = [], []
+        if needs_whole_columns or not can_hold_gaps(procedure, design):
+            is_plain &= ~has_gaps
+    singles, plain = [], []
     for k, (_, positions, notes) in enumerate(features):
-        if positions and is_plain[positions[0]]:
+        if len(positions) == 1 and is_plain[positions[0]] and not notes:
             plain.append((k, positions[0]))
         else:
-            blocks.append(FeatureBlock(np.array([k]), np.array(positions, int), notes=notes))
-    if not plain:
-        return blocks
-    # Runs of columns with about as many cells each.
-    numbers, at = np.array(plain).T
-    stored, n_cases = (
-        np.full(len(at), max(len(columns), design.classes.n)),
-        len(design.classes.case_rows),
-    )
-    stays_sparse = not (design.covariates or design.is_clustered or design.n_counted)
-    if columns.is_sparse and stays_sparse and not statistic.needs_scaling(procedure.standardize):
-        stored = np.diff(columns.values.indptr)[at]
-    cells = np.cumsum(stored + n_cases)
-    size = np.clip(cells[-1] // _BLOCKS, *_BLOCK_CELLS)
-    runs = np.split(np.arange(len(at)), np.flatnonzero(np.diff(cells // size)) + 1)
-    return [FeatureBlock(numbers[run], at[run], is_plain=True) for run in runs] + blocks
+            singles.append(FeatureBlock(np.array([k]), np.array(positions, int), notes=notes))
+    numbers, at = np.array(plain, int).reshape(-1, 2).T
+    n = max(len(columns), design.classes.n)
+    stored, is_filled = np.full(len(at), n), design.is_clustered or design.n_counted
+    if columns.is_sparse and not is_filled and not statistic.needs_scaling(procedure.standardize):
+        least = n * _BLOCK_CELLS[1] // _MOST_FILLED if design.covariates else 0
+        stored = np.where(has_gaps[at], n, np.maximum(np.diff(columns.values.indptr)[at], least))
+    cells = stored + len(design.classes.case_rows)
+    size, blocks = np.clip(cells.sum() // _BLOCKS, *_BLOCK_CELLS), []
+    for with_gaps in (False, True):  # runs of columns with about as many cells each
+        own = np.flatnonzero(has_gaps[at] == with_gaps)
+        runs = np.split(own, np.flatnonzero(np.diff(np.cumsum(cells[own]) // size)) + 1)
+        blocks += [FeatureBlock(numbers[run], at[run], True, (), with_gaps) for run in runs]
+    return [block for block in blocks if len(block.features)] + singles

@@ -23,6 +23,7 @@ from rareindep.findings import Findings
 from rareindep.forms.base import Context
 from rareindep.messages import Message, MethodNote, Note, setting
 from rareindep.screening.features import FeatureBlock, Groups, find_features, into_blocks
+from rareindep.screening.gaps import GappedColumns
 from rareindep.screening.table import (
     Fields,
     ScreenRows,
@@ -32,6 +33,7 @@ from rareindep.screening.table import (
     untested,
 )
 from rareindep.statistics import resolve
+from rareindep.statistics.energy import DCov, DCovByColumn
 from rareindep.statistics.scores import ScoreStatistic
 
 EACH = ("control", "rest")
@@ -79,7 +81,7 @@ class Screen:
                 setting("each", "control"),
                 " each rare class gets its own.",
             )
-        blocks = into_blocks(columns, features, gaps, procedure, design, is_joint)
+        blocks = into_blocks(columns, features, gaps, procedure, design, is_joint, self.odds_ratio)
         labels = classes.labels if self.each else None
         rows = ScreenRows(
             [feature.name for feature in features],
@@ -128,8 +130,8 @@ class Screen:
         if is_shuffled and not design.is_adjusted:
             design, is_shuffled = design.shuffled(self._shuffler()), False
         if self.each and self.procedure.can_share(design) and not self.odds_ratio:
-            shared = [block for block in blocks if block.is_plain]
-            blocks = [block for block in blocks if not block.is_plain]
+            shared = [block for block in blocks if block.is_plain and not block.has_gaps]
+            blocks = [block for block in blocks if block.has_gaps or not block.is_plain]
             test = functools.partial(self._test_each, columns, design)
             for block, by_class in self._map(test, shared):
                 yield from ((k, block, fields) for k, fields in enumerate(by_class))
@@ -137,8 +139,9 @@ class Screen:
             own = self._comparison(design, k)
             try:
                 own = own.shuffled(self._shuffler()) if is_shuffled else own  # in its own strata
-                test_one = functools.partial(self._test, columns, own, own.fitted())
-                yield from ((k, block, fields) for block, fields in self._map(test_one, blocks))
+                test_one = functools.partial(self._test_parts, columns, own, own.fitted())
+                for _, parts in self._map(test_one, blocks):
+                    yield from ((k, part, fields) for part, fields in parts)
             except DesignError as error:
                 if not self.each:  # else a small class only loses its own rows
                     raise
@@ -156,7 +159,8 @@ class Screen:
         """Threads go to the blocks where a test is small, and else to the test."""
         workers = self.procedure.context.workers
         across, inside = Workers(), Workers(workers.threads)
-        if isinstance(self.procedure.statistic, ScoreStatistic) and len(blocks) > 1:
+        is_small = isinstance(self.procedure.statistic, ScoreStatistic)
+        if (is_small or all(block.is_plain for block in blocks)) and len(blocks) > 1:
             across, inside = inside, across
             import numba  # noqa: F401  (two threads that load it at once get a half-made module)
 
@@ -172,6 +176,31 @@ class Screen:
         means = class_means(features, design, self.each)
         found = procedure.run_each(features, design, rest)
         return [as_fields(own, ()) | of_class for own, of_class in zip(found, means, strict=True)]
+
+    def _test_parts(
+        self,
+        columns: Features,
+        given: Design,
+        fitted: Design,
+        block: FeatureBlock,
+        procedure: Procedure,
+    ) -> list[tuple[FeatureBlock, Fields]]:
+        """The whole block, unless some of its columns lack too many values to go with the rest."""
+        parts, alone = [], [block]
+        if block.has_gaps:
+            gapped = GappedColumns(features := block.of(columns), given, fitted)
+            together = gapped.go_together(procedure)
+            alone = block.singly(np.flatnonzero(~together))
+            if together.any():
+                means = class_means(features.take(np.flatnonzero(together)), given, None)[0]
+                fields = as_fields(gapped.test(together, procedure), ()) | means
+                parts.append((block._replace(features=block.features[together]), fields))
+        elif block.is_plain and type(procedure.statistic) is DCov:
+            procedure = replace(procedure, statistic=DCovByColumn())
+        for part in alone:
+            afresh = _restarted(procedure, procedure.context.workers)
+            parts.append((part, self._test(columns, given, fitted, part, afresh)))
+        return parts
 
     def _test(
         self,

@@ -127,25 +127,24 @@ def untested(design: Design, error: Exception, notes: Sequence[Message] = ()) ->
 def class_means(features: Features, design: Design, each: str | None) -> list[Fields]:
     """With the non-zero shares, for each comparison. They are over all controls even for BIT."""
     classes, rows = design.classes, np.arange(len(features)) if design.rows is None else design.rows
-    members, sizes = (
-        (classes.rows, classes.sizes) if each else ([classes.case_rows], [classes.n_cases])
-    )
+    members = classes.rows if each else [classes.case_rows]
     group = np.full(len(features), len(members) + 1, np.int32)
     group[rows] = 0
     for number, cases in enumerate(members, 1):
         group[rows[cases]] = number
     weights = np.asarray(np.bincount(rows, classes.repeats, len(features)), float)
-    sums = np.zeros((2, len(features.columns), len(members) + 2))
+    sums = np.zeros((3, len(features.columns), len(members) + 2))
     cells = ColumnCells.of(features.values)
     kernel("group_sums")(*cells, group, np.flatnonzero(group), weights, sums)
+    sums[2] = np.bincount(group, weights, len(members) + 2) - sums[2]  # the rows that have a value
     with np.errstate(all="ignore"):
-        of_cases = sums[..., 1:-1] / sizes
-        others = np.broadcast_to(sums[..., :1] / classes.n_controls, of_cases.shape)
+        of_cases = sums[..., 1:-1]
+        others = np.broadcast_to(sums[..., :1], of_cases.shape)
         if each == "rest":
             # The groups before and after, since the total less an outlying class would lose digits.
             others = np.cumsum(sums[..., :-2], axis=2)
             others[..., :-1] += np.cumsum(sums[..., -2:1:-1], axis=2)[..., ::-1]
-            others /= classes.total - np.array(sizes)
+        of_cases, others = of_cases[:2] / of_cases[2], others[:2] / others[2]
     names = "case_mean", "case_nonzero", "control_mean", "control_nonzero"
     by_class = np.moveaxis(np.concatenate([of_cases, others]), 2, 0)
     return [dict(zip(names, own, strict=True)) for own in by_class]

@@ -49,6 +49,7 @@ class Statistic(ABC):
     title: ClassVar[str]
     symbol: ClassVar[str]
     single_feature: ClassVar[bool] = False
+    takes_sparse: ClassVar[bool] = False
     order: int | None
     m0: int
     m1: int

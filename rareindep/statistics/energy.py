@@ -36,6 +36,12 @@ class DCov(EnergyStatistic):
         return Distance()
 
 
+class DCovByColumn(DCov):
+    """A test of each column on its own, as a screen asks for in a plain design with two classes."""
+
+    single_feature = takes_sparse = True
+
+
 @dataclass(frozen=True)
 class IPCov(EnergyStatistic):
     r"""The improved projection covariance: dcov with an angle in place of the distance.

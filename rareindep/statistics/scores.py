@@ -17,6 +17,7 @@ class ScoreStatistic(Statistic):
     """
 
     single_feature: ClassVar[bool] = True
+    takes_sparse: ClassVar[bool] = True
     by_rank: ClassVar[bool] = False
     scores: ClassVar[Callable[..., Floats] | None] = None
     order, m0, m1 = 1, 1, 1

@@ -22,7 +22,7 @@ from rareindep.design.strata import Strata
 from rareindep.forms import pairs
 from rareindep.forms.base import Context
 from rareindep.pvalues import bounds, calibrate, splitting, tilting
-from rareindep.pvalues.base import Request
+from rareindep.pvalues.base import PValues, Request
 from rareindep.statistics import resolve
 
 approx = pytest.approx
@@ -296,9 +296,24 @@ def test_importance_sampling_follows_the_convolved_law_of_sparse_strata(z, sign,
     law = convolved_law(x, site, strata)
     raise_z(x, site, y, z, rng)
     request = replace(asked(), alternative="greater" if sign > 0 else "less")
-    found = tilting.pvalue(within("pearson", sign * x, site, y), request)
+    found = sampled(within("pearson", sign * x, site, y), request)
     assert found.log == approx(math.log(law[x[y].sum() :].sum()), abs=4 * found.se)
     assert found.se < 0.12
+
+
+def sampled(form, request):
+    found = PValues(1, "")
+    assert tilting.fill(form.sums, np.array([0]), request, found) == []
+    return found[0]
+
+
+def test_importance_sampling_sees_lesser_outliers_beside_a_far_larger_one(rng):
+    site, y = design((50_000, 5), (50_000, 5))
+    x = rng.random(len(y))
+    x[np.flatnonzero(~y)[:3]], x[np.flatnonzero(y)[0]] = [10_000, 200, 200], 150
+    none_is_a_case = stats.hypergeom.pmf(0, 50_000, 4, 5)
+    found = sampled(within("pearson", x, site, y), asked())
+    assert 0.7 < found.value / (1 - none_is_a_case) < 1.15  # the case's own outlier may fall short
 
 
 def convolved_law(x, site, strata):
