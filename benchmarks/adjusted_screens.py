@@ -14,7 +14,7 @@ from page import replace_section, table
 from scipy import sparse, special
 from screens import THREADS, screen, seconds
 
-ROWS, CASES = 30_000, 100
+ROWS, CASES, COLUMNS = 30_000, 100, 2000
 
 
 def study(covariates: int) -> tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray]:
@@ -39,7 +39,7 @@ def genotypes(p: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     log_odds = special.logit(rng.uniform(0.01, 0.4, p)) + 0.1 * z[:, :1]
     log_odds[np.ix_(y, np.arange(0, p, 10))] += np.log(2.5)
     x = np.asfortranarray(rng.binomial(2, special.expit(log_odds)), np.float32)
-    return x, np.where(rng.random(x.shape) < 0.01, np.nan, x), y, z
+    return x, np.where(rng.random((p, ROWS)).T < 0.01, np.nan, x), y, z
 
 
 def plink(x: np.ndarray, y: np.ndarray, z: np.ndarray, folder: Path) -> Callable[[], object]:
@@ -59,27 +59,34 @@ def plink(x: np.ndarray, y: np.ndarray, z: np.ndarray, folder: Path) -> Callable
 
 
 def rows() -> Iterator[list[str]]:
-    def timed(title: str, call: Callable[[], object], p: int, base: float = 0) -> float:
-        time = seconds(call, repeats=2) / p
-        found.append([title, f"{1000 * time:.3g} ms", f"{time / (base or time):.3g}"])
-        print(*found[-1], sep="\t", flush=True)
-        return time
+    x, y, site, z = sparse_counts(COLUMNS)
+    yield from side_by_side(
+        {
+            "Sparse counts": lambda: screen(x, y),
+            "... with 8 strata": lambda: screen(x, y, strata=site),
+            "... with 2 covariates": lambda: screen(x, y, covariates=z),
+            "... by dcov": lambda: screen(x, y, "dcov"),
+            "... their product with a score test's 3 columns": lambda: x.T @ np.c_[y, z],
+        }
+    )
+    whole, gapped, labels, ten = genotypes(COLUMNS)
+    calls: dict[str, Callable[[], object]] = {
+        "Genotypes": lambda: screen(whole, labels),
+        "... with 1% missing": lambda: screen(gapped, labels),
+        "... with 10 covariates": lambda: screen(whole, labels, covariates=ten),
+        "... with both": lambda: screen(gapped, labels, covariates=ten),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        if shutil.which("plink2"):
+            calls["... with both, by PLINK 2"] = plink(gapped, labels, ten, Path(folder))
+        yield from side_by_side(calls)
 
-    found: list[list[str]] = []
-    x, y, site, z = sparse_counts(400)
-    plain = timed("Sparse counts", lambda: screen(x, y), 400)
-    timed("... with 8 strata", lambda: screen(x, y, strata=site), 400, plain)
-    timed("... with 2 covariates", lambda: screen(x, y, covariates=z), 400, plain)
-    timed("... by dcov", lambda: screen(x[:, :100], y, "dcov"), 100, plain)
-    timed("... their product with a score test's 3 columns", lambda: x.T @ np.c_[y, z], 400, plain)
-    whole, gapped, y, z = genotypes(200)
-    plain = timed("Genotypes", lambda: screen(whole, y), 200)
-    timed("... with 10 covariates", lambda: screen(whole, y, covariates=z), 200, plain)
-    timed("... and 1% missing", lambda: screen(gapped, y, covariates=z), 200, plain)
-    if shutil.which("plink2"):
-        with tempfile.TemporaryDirectory() as folder:
-            timed("... the same by PLINK 2", plink(gapped, y, z, Path(folder)), 200, plain)
-    yield from found
+
+def side_by_side(calls: dict[str, Callable[[], object]]) -> Iterator[list[str]]:
+    """The calls take turns, so that a busy moment of the machine slows them all."""
+    times = np.min([[seconds(call, 1) for call in calls.values()] for _ in range(4)], axis=0)
+    for title, time in zip(calls, times, strict=True):
+        yield [title, f"{1000 * time / COLUMNS:.2g} ms", f"{time / times[0]:.3g}"]
 
 
 def small_cohort() -> str:
@@ -94,8 +101,8 @@ def small_cohort() -> str:
         lambda: [sm.Logit(y, sm.add_constant(np.c_[own, z])).fit(disp=0) for own in x.T]
     )
     return (
-        f"Six features with two covariates on 8,000 rows, four of them real, take {ours:.2f} s.\n"
-        f"Six logistic regressions by statsmodels take {theirs:.2f} s."
+        f"Six features with two covariates on 8,000 rows, four of them real, take {ours:.3f} s.\n"
+        f"Six logistic regressions by statsmodels take {theirs:.3f} s."
     )
 
 

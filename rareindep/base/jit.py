@@ -38,7 +38,7 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
         if (function, signature) not in _kernels:
             start, timer = (
                 time.perf_counter(),
-                threading.Timer(_PATIENCE - _seconds, _tell_a_terminal),
+                threading.Timer(_PATIENCE - _seconds, _tell_who_waits),
             )
             if _seconds < _PATIENCE:
                 timer.start()
@@ -50,8 +50,9 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
     return _kernels[function, signature]
 
 
-def _tell_a_terminal() -> None:
-    if sys.stderr and sys.stderr.isatty():
+def _tell_who_waits() -> None:
+    """At a terminal or in a notebook. A log or a pipe stays the same from the first run on."""
+    if sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules):
         print(_COMPILING, file=sys.stderr)
 
 

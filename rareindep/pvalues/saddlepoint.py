@@ -84,10 +84,19 @@ def smaller_tails(
 def _tails(sums: ScoreSums, which: Indices, alternative: str, negligible: float = -math.inf) -> Any:
     from rareindep.pvalues import tail_kernel
 
+    function: Callable[..., None]
+    if negligible > -math.inf:
+        function, setting = tail_kernel.counted, negligible
+    elif len(sums.strata) > 1 or sums.strata.log_odds is not None:
+        function, setting = tail_kernel.across_strata, _SMOOTH
+    else:
+        function, setting = tail_kernel.in_one_stratum, _SMOOTH
+
     def one_side(some: Indices, signs: Floats) -> Any:
-        found, asked = np.zeros(len(some), tail_kernel.TAIL), (sums.total[some], sums.slack[some])
-        given = *sums.scores.of_columns(some), sums.cases_of(some), *asked
-        compiled(tail_kernel.tails, tail_kernel.TAILS)(*given, signs, negligible, _SMOOTH, found)
+        found = np.zeros(len(some), tail_kernel.TAIL)
+        goals = np.array([sums.total[some], sums.slack[some], signs])
+        given = *sums.scores.of_columns(some), sums.cases_of(some), goals
+        compiled(function, tail_kernel.TAILS)(given, setting, found)
         return found
 
     return smaller_tails(one_side, sums, which, alternative)

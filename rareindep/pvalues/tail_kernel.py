@@ -49,50 +49,54 @@ class _Tail(NamedTuple):
     is_exact: bool
 
 
-TAILS = (
-    "void(f8[::1], intp[::1], intp[::1], f8[::1], intp[:, ::1], f8[::1], f8[::1], f8[::1], f8,"
-    " f8, record(TAIL)[::1])"
-)
+# Each kernel fills in the columns' upper tails of their sign times the sum, and uses up their
+# `Tallies`. They are apart so that a call compiles only the one that it needs.
+_GIVEN = "Tuple((f8[::1], intp[::1], intp[::1], f8[::1], intp[:, ::1], f8[:, ::1]))"
+TAILS = f"void({_GIVEN}, f8, record(TAIL)[::1])"
 
 
-def tails(
-    values: Floats,
-    counts: Indices,
-    starts: Indices,
-    log_odds: Floats,
-    sizes: Indices,
-    totals: Floats,
-    slacks: Floats,
-    signs: Floats,
-    negligible: float,
-    smooth: float,
-    found: Any,
-) -> None:
-    """Fill in each column's upper tail of its sign times the sum. It uses up its `Tallies`.
-
-    If the log probability `negligible` is above -inf, the tail of one stratum is counted, with what
-    is less likely taken for a hit, or is NaN.
-    """
+def in_one_stratum(given: Any, smooth: float, found: Any) -> None:
     for k in range(len(found)):
-        runs = starts[k * sizes.shape[1] : (k + 1) * sizes.shape[1] + 1]
-        urns = signed(Urns(values, counts, runs, log_odds, sizes[k]), signs[k])
-        scores, rows, n = urns.values, urns.counts, 0
-        goal = _Goal(
-            sizes[k, 0], signs[k] * totals[k], slacks[k], lattice_span(scores, urns.starts)
-        )
-        if negligible > -math.inf:
-            threshold, steps = goal.total - goal.slack, np.intp(_COUNTING_STEPS)
-            tail = _exact(log_tail(scores, rows, goal.size, threshold, negligible, steps))
-        elif len(urns.sizes) > 1 or len(log_odds):
-            tail = _smooth(urns, goal)
-        else:
-            for count in rows:
-                n += count
-            tail = _beside_outliers(scores, rows, n, goal)
-            if not tail.roughness < smooth:
-                other = _given_the_commonest(scores, rows, n, goal, tail.log)
-                tail = other if other.roughness < smooth else tail
+        urns, goal = _column(given, k)
+        n = _rows(urns.counts)
+        tail = _beside_outliers(urns.values, urns.counts, n, goal)
+        if not tail.roughness < smooth:
+            other = _given_the_commonest(urns.values, urns.counts, n, goal, tail.log)
+            tail = other if other.roughness < smooth else tail
         found[k].log, found[k].log_bound, found[k].error, found[k].is_exact = tail
+
+
+def across_strata(given: Any, _: float, found: Any) -> None:
+    for k in range(len(found)):
+        urns, goal = _column(given, k)
+        found[k].log, found[k].log_bound, found[k].error, found[k].is_exact = _smooth(urns, goal)
+
+
+def counted(given: Any, negligible: float, found: Any) -> None:
+    """In one stratum, or NaN. What has a `negligible` log probability is taken for a hit."""
+    for k in range(len(found)):
+        urns, goal = _column(given, k)
+        threshold, steps = goal.total - goal.slack, np.intp(_COUNTING_STEPS)
+        tail = _exact(log_tail(urns.values, urns.counts, goal.size, threshold, negligible, steps))
+        found[k].log, found[k].log_bound, found[k].error, found[k].is_exact = tail
+
+
+@allocating
+def _column(given: Any, k: int) -> tuple[Urns, _Goal]:
+    """`goals` has the columns' totals, slacks and signs."""
+    values, counts, starts, log_odds, sizes, goals = given
+    runs, sign = starts[k * sizes.shape[1] : (k + 1) * sizes.shape[1] + 1], goals[2, k]
+    urns = signed(Urns(values, counts, runs, log_odds, sizes[k]), sign)
+    span = lattice_span(urns.values, urns.starts)
+    return urns, _Goal(sizes[k, 0], sign * goals[0, k], goals[1, k], span)
+
+
+@helper
+def _rows(counts: Indices) -> int:
+    n = 0
+    for count in counts:
+        n += count
+    return n
 
 
 @helper
@@ -212,13 +216,11 @@ def _smooth(urns: Urns, goal: _Goal) -> _Tail:
 def _log_of_largest_sum(
     values: Floats, counts: Indices, log_odds: Floats, size: int, slack: float
 ) -> float:
-    edge, left, n = len(values) - 1, size, 0
+    edge, left = len(values) - 1, size
     while counts[edge] < left:
         edge, left = edge - 1, left - counts[edge]
     if not len(log_odds):
-        for k in range(len(values)):
-            n += counts[k]
-        return log_choose(counts[edge], left) - log_choose(n, size)
+        return log_choose(counts[edge], left) - log_choose(_rows(counts), size)
     # All rows above the edge are cases. `logs[j]` is for j of those that tie with it.
     logs, above, left = np.empty(size + 1), 0.0, size
     for j in range(size + 1):

@@ -1,6 +1,7 @@
 """In every design, a row of a screen is what `rit` or `bit` gives for that feature alone."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from pytest import approx
 from scipy import sparse, special
 
 import rareindep as ri
+from rareindep.data.confounders import find_confounders
+from rareindep.design.inputs import checked
 from rareindep.forms.scores import ScoreSums
 
 N = 2400
@@ -87,3 +90,28 @@ def test_columns_with_few_missing_values_go_through_as_one_block(design, monkeyp
     monkeypatch.setattr(ScoreSums, "__init__", recording)
     ri.screen(synthetic_columns()[:, 7:14], Y, **DESIGNS[design])
     assert widths == [7]
+
+
+def test_only_scores_that_the_covariates_explain_lose_their_fit():
+    x = np.c_[synthetic_columns()[:, 3], np.random.default_rng(0).poisson(np.exp(Z[:, 1]))]
+    design = checked(x, Y, confounders=find_confounders(x, Y, None, Z, None, None, "smooth")[1])[1]
+    within, adjusted = (
+        ri.screen(x, Y, **options).sort_values("feature").z.tolist()
+        for options in ({"strata": design.fitted().strata.of_row}, {"covariates": Z})
+    )
+    assert adjusted[0] == approx(within[0], rel=1e-12)
+    assert adjusted[1] != approx(within[1], rel=0.02)
+
+
+@pytest.mark.parametrize("design", ["plain", "strata", "covariates"])
+def test_memory_follows_the_cells_that_are_not_zero(design):
+    """Written out, the 3,000 columns would take 58 MB, several times over."""
+    peaks = []
+    for p in (1000, 3000):
+        x = sparse.random_array((N, p), density=0.002, rng=0, format="csc")
+        ri.screen(x[:, :50], Y, method="normal", **DESIGNS[design])
+        tracemalloc.start()
+        ri.screen(x, Y, method="normal", threads=1, **DESIGNS[design])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < min(3.3 * peaks[0], 8 * N * 3000)

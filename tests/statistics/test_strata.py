@@ -333,3 +333,19 @@ def raise_z(x, site, y, z, rng):
         h = rng.integers(site.max() + 1)
         case, control = (rng.choice(np.flatnonzero((site == h) & own)) for own in (y, ~y))
         y[case], y[control] = x[case] >= x[control], x[case] < x[control]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("has_odds", [False, True])
+def test_importance_sampling_follows_the_enumerated_law(seed, has_odds):
+    rng, (site, y) = np.random.default_rng(seed), design((9, 2), (6, 3), (12, 1), (5, 4))
+    x = rng.lognormal(y * 1.0) * (rng.random(len(y)) < 0.3 + 0.4 * y)
+    log_odds, sums, chances = rng.normal(size=len(y)) * has_odds, np.zeros(1), np.ones(1)
+    for h in range(4):
+        sets = np.array(list(itertools.combinations(np.flatnonzero(site == h), y[site == h].sum())))
+        odds = np.exp(log_odds[sets].sum(axis=1))
+        sums = np.add.outer(sums, x[sets].sum(axis=1)).ravel()
+        chances = np.outer(chances, odds / odds.sum()).ravel()
+    found = sampled(within("pearson", x, site, y, log_odds if has_odds else None), asked())
+    true = chances[sums >= x[y].sum() - 1e-9].sum()
+    assert found.log == approx(math.log(true), abs=4 * (found.se or 1e-12))
