@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rareindep.base.arrays import Indices, Number
+from rareindep.base.workers import single_threaded_blas
 from rareindep.data.columns import Features
 from rareindep.data.confounders import Confounders, crossed
 from rareindep.design.classes import Classes
@@ -193,11 +194,14 @@ class Design:
         The fit belongs to these rows. Values may be missing unevenly, so `without` comes first,
         unless the model `can_spare` those rows.
         """
-        design = self.with_terms()
-        if not design.terms or len(design.classes.rows) > 1:
-            return design
-        model = RiskModel(design.terms, design.strata, design.classes, design.subjects)
-        strata, notes = model.fitted(self.covariate_model)
+        if not (self.covariates or self.terms):
+            return self
+        with single_threaded_blas:  # whose idle threads would go on spinning beside the tests'
+            design = self.with_terms()
+            if not design.terms or len(design.classes.rows) > 1:
+                return design
+            model = RiskModel(design.terms, design.strata, design.classes, design.subjects)
+            strata, notes = model.fitted(self.covariate_model)
         return replace(design, strata=strata, terms=None).noting(*notes)
 
     def selected(

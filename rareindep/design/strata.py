@@ -178,8 +178,10 @@ class Strata:
         return sparse.csc_array((self.masses, self.of_row, np.arange(n + 1)), (len(self), n))
 
     def less_means(self, columns: Floats, weights: Floats) -> Floats:
+        if len(self) == 1:
+            return columns - (weights * self.masses) @ columns / (weights @ self.masses)
         means = self.total(weights[:, None] * columns) / self.total(weights)[:, None]
-        return columns - (means if len(self) == 1 else means[self.of_row])
+        return columns - means.take(self.of_row, axis=0)
 
     # What follows needs a case and a control in every stratum.
 

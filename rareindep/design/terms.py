@@ -171,7 +171,8 @@ def between_classes(values: Floats, cases: Indices, strata: Strata, shares: Floa
     """Distinct quantiles of an equal mixture of cases and controls, where the information lies."""
     weights = strata.masses / strata.controls.sum()
     weights[cases] *= strata.controls.sum() / strata.cases.sum()
-    return np.unique(np.quantile(values, shares, method="inverted_cdf", weights=weights))
+    running = np.cumsum(weights[order := np.argsort(values)])
+    return np.unique(values[order[np.searchsorted(running[:-1], shares * running[-1])]])
 
 
 def _natural_spline(x: Floats, knots: Floats) -> list[Floats]:

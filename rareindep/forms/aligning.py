@@ -52,6 +52,8 @@ def score_residuals(
         found = {k: _of_present_rows(x[:, k], scores, strata, present.take(k)) for k in which}
         found = {k: left for k, left in found.items() if left is not None}
         return np.array(list(found), np.intp), np.reshape(list(found.values()), (-1, len(x))).T
+    if not len(which):
+        return which, np.zeros((x.shape[0], 0))
     centred = strata.centred(as_dense(cells[:, which]))
     left = centred - strata.explained(centred)
     before, after = (strata.variances @ own**2 for own in (centred, left))

@@ -17,7 +17,7 @@ from rareindep.base.jit import helper, inlined
 
 Codes = NDArray[np.int32]
 
-SHORT_RUN = 16  # up to here, calling NumPy's sort costs more than sorting by insertion
+SHORT_RUN = 64  # up to here, calling NumPy's sort costs more than sorting by insertion
 SUMMARY = np.dtype(  # of the scores of one run
     [
         ("median", "f8"),  # the value that was subtracted to give them
@@ -270,7 +270,7 @@ def look_up(
     found: Floats,
 ) -> None:
     """Each cell's score, or 0 where it is missing. `runs` are the tallies' starts."""
-    count, one = (len(runs) - 1) // (len(starts) - 1), np.uint64(1)
+    count, one, three = (len(runs) - 1) // (len(starts) - 1), np.uint64(1), np.uint64(3)
     for k in range(len(starts) - 1):
         own, cut = runs[k * count : (k + 1) * count + 1], slice(starts[k], starts[k + 1])
         column, own_rows, own_found = cells[cut], rows[cut], found[cut]
@@ -278,12 +278,13 @@ def look_up(
             # Unsigned indices spare the test for negative ones, which would double the time.
             h = np.uint32(of_row[np.uint32(own_rows[cell] if len(rows) else cell)])
             entry, last, value = np.uint64(own[h]), np.uint64(own[h + one]) - one, column[cell]
-            while last > entry + one + one:
-                middle = (entry + last + one) >> one
-                entry, last = (middle, last) if values[middle] <= value else (entry, middle - one)
-            entry += np.uint64(values[min(entry + one, last)] <= value) + np.uint64(
-                values[last] <= value
-            )
+            length = last - entry + one
+            while length > three:
+                half = length >> one
+                entry += half * np.uint64(values[entry + half] <= value)
+                length -= half
+            second, third = min(entry + one, last), min(entry + one + one, last)
+            entry += np.uint64(values[second] <= value) + np.uint64(values[third] <= value)
             own_found[cell] = scores[min(entry, last)] * (value == value)
 
 

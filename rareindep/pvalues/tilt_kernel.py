@@ -15,7 +15,7 @@ from rareindep.base.jit import allocating, helper, inlined
 from rareindep.pvalues.exact import COMMON_SHARE, LEAST_CHANCE, log_hypergeometric, next_ratio
 from rareindep.pvalues.skovgaard import TAIL, Urns, binned, signed  # noqa: F401  (for `DRAW`)
 
-_FIRST_DRAWS, _MOST_PICKS = 256, 10_000_000  # the latter take about half a second
+_FIRST_DRAWS, _MOST_PICKS = 128, 10_000_000  # the latter take about half a second
 _MOST_LIKELY = 0.98  # a row that is nearly sure to be a case must still be left out at times
 _LEAST_LIKELY = 0.05  # rows that the tilt all but rules out are in up to this share of the draws
 _MOST_TABLE_WORK = 4_000_000  # a few milliseconds
@@ -95,6 +95,9 @@ def _tail(urns: Urns, goal: float, seed: int, precision: float) -> tuple[float, 
         return settled, 0.0 if settled > LEAST_CHANCE else math.inf, 0
     for h in range(len(strata)):
         most_picks += strata[h].least
+    ratios = np.empty(len(numbers.null))
+    for at in range(len(ratios)):
+        ratios[at] = numbers.null[at] / numbers.drawn[at]
 
     used, picks = np.zeros(len(weights), np.intp), np.empty(most_picks, np.intp)
     state, draws, chance, error = np.uint64(seed), 0, 0.0, math.inf
@@ -110,7 +113,7 @@ def _tail(urns: Urns, goal: float, seed: int, precision: float) -> tuple[float, 
                     state, uniform = _next(state)
                     more = _number(own, numbers.drawn, later[h + 1], left, uniform * later[h, left])
                 left -= more
-                weight *= numbers.null[own.first + more] / numbers.drawn[own.first + more]
+                weight *= ratios[own.first + more]
                 if own.least + more:
                     deck = weights, running, used, picks
                     state, added, ratio = _pick(urns, h, own, own.least + more, deck, state)
@@ -148,6 +151,8 @@ def _first_above(running: Floats, low: int, high: int, target: float) -> int:
 def _number(own: Any, drawn: Floats, later: Floats, left: int, target: float) -> int:
     """How many of those `left` fall to this stratum."""
     last = 0
+    if target < drawn[own.first] * later[left]:  # the usual answer, without setting up the loop
+        return 0
     for more in range(min(own.most - own.least, left) + 1):
         chance = drawn[own.first + more] * later[left - more]
         if chance > 0:

@@ -6,7 +6,7 @@ however the scores are clustered.
 """
 
 import functools
-from dataclasses import replace
+import math
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,10 @@ def fill(sums: ScoreSums, which: Indices, request: Request, found: PValues) -> l
     one_side = functools.partial(_one_side, sums, seed=seed)
     tails = smaller_tails(one_side, sums, which, request.alternative)
     is_usable = tails["error"] <= _USABLE
-    for k, tail in zip(which[is_usable].tolist(), tails[is_usable], strict=True):
-        pvalue = PValue.of_log(tail["log"], "permutation", EXACT_NOTE)
-        if not tail["is_exact"]:
-            se, draws = float(tail["error"]), int(tail["draws"])
-            pvalue = replace(pvalue, note=_note(max(round(100 * se), 1)), se=se, resamples=draws)
-        found[k] = pvalue
+    for k, tail in zip(which[is_usable].tolist(), tails[is_usable].tolist(), strict=True):
+        log, _, se, is_exact, draws = tail
+        log, note = min(log, 0.0), EXACT_NOTE if is_exact else _note(max(round(100 * se), 1))
+        found[k] = PValue(math.exp(log), log, "permutation", draws or None, note, se=se or None)
     return which[~is_usable].tolist()
 
 
