@@ -16,7 +16,7 @@ from page import replace_section, table
 from scipy import optimize, special
 
 import rareindep as ri
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.design.inputs import checked
 from rareindep.design.subsampling import Subsampling
 from rareindep.engine import Procedure
@@ -95,7 +95,7 @@ def pvalues(design: Design, statistic: str, n1: int, s: float | None, runs: int)
         x, y, strata, covariates = design(rng, n1)
         x = x[:, 0] if chosen.single_feature else x
         try:
-            given = find_confounders(x, y, strata, covariates)[1]
+            given = find_inputs(x, y, strata, covariates)[2]
             adjusted = procedure.result(*checked(x, y, None, "raise", given)).pvalue
         except ValueError:
             adjusted = np.nan

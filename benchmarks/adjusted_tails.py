@@ -9,7 +9,7 @@ from page import replace_section, table
 from scipy import special
 
 from rareindep import forms
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.design.design import Design
 from rareindep.design.inputs import checked
 from rareindep.design.strata import Strata
@@ -39,7 +39,7 @@ def columns(rng: np.random.Generator, a: np.ndarray) -> dict[str, list[np.ndarra
 
 
 def design_of(y: np.ndarray, strata: np.ndarray | None, covariates: np.ndarray | None) -> Design:
-    x, confounders = find_confounders(np.zeros(len(y)), y, strata, covariates, None, None, "smooth")
+    x, _, confounders = find_inputs(np.zeros(len(y)), y, strata, covariates)
     return checked(x, y, confounders=confounders)[1].fitted().informative(1)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from scipy.special import ndtri
 
 from rareindep.base.workers import single_threaded_blas
+from rareindep.data.confounders import find_inputs
 from rareindep.data.scaling import Scaling
 from rareindep.design.inputs import checked
 from rareindep.design.subsampling import Subsampling
@@ -104,7 +105,7 @@ def diagnose(
     chosen, (context, _) = resolve(statistic), make_context(rng, threads, False)
     if not isinstance(chosen, EnergyStatistic):
         raise InputError(f"Condition 2.6 concerns dcov and ipcov, not {chosen.name}.")
-    features, design = checked(x, y, control, nan_policy)
+    features, design = checked(*find_inputs(x, y)[:2], control, nan_policy)
     subsampling = Subsampling(_CONTROLS / max(len(design.classes.rows[0]), 1), "fixed")
     procedure = Procedure(chosen, context, subsampling=subsampling, standardize=standardize)
     design = procedure.select(design)

@@ -9,6 +9,9 @@ from rareindep.messages import Message, Term, option
 class FileError(ValueError):
     """A problem with a user's file. The message names the cause and the fix."""
 
+    def __init__(self, *parts: str | Term) -> None:
+        super().__init__(Message(*parts))
+
 
 class InputError(ValueError):
     """A problem with the data or an option. `messages.worded` puts it in a caller's terms."""

@@ -1,5 +1,6 @@
 """What the engine finds for a block of features: `rit`'s `Result`, or rows of a screen."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +13,12 @@ from rareindep.design.design import Design
 from rareindep.design.sample import Sample
 from rareindep.forms.base import FormBlock
 from rareindep.forms.intervals import SKEW_NOTE, Spread, as_stored, interval_or_nan
-from rareindep.messages import Message
-from rareindep.pvalues.base import PValue, PValues
+from rareindep.messages import Message, MethodNote
+from rareindep.pvalues.base import NO_VARIATION, SMALLEST_PVALUE, PValue, PValues
 from rareindep.pvalues.multiplicity import adjust_pvalues
 from rareindep.result import ClassResult, Result
+
+_FLOORED = MethodNote("the p-value is below the smallest float, so see log_pvalue")
 
 
 @dataclass
@@ -71,13 +74,30 @@ class Findings:
             is_too_narrow = forms.is_skewed & ~np.isnan(low)
         return replace(self, spread=spread, ci_low=low, ci_high=high, is_too_narrow=is_too_narrow)
 
+    @functools.cached_property
+    def is_bound(self) -> Number:
+        """Also where the p-value is too small for a float, and only its logarithm is right."""
+        return self.pvalues.is_bound | (self.pvalues.log < math.log(SMALLEST_PVALUE))
+
+    @property
+    def why_constant(self) -> MethodNote:
+        design = self.design
+        if len(design.strata) == 1 and not design.strata.is_fitted:
+            return NO_VARIATION
+        is_fitted = " or follows from the covariates" * design.strata.is_fitted
+        reason = "as when" if design.is_clustered else "as"
+        return MethodNote(
+            f"{NO_VARIATION}, {reason} the feature is constant within strata{is_fitted}"
+        )
+
     def notes(self, k: int = 0) -> tuple[Message, ...]:
         """Of test k."""
-        of_pvalue = self.pvalues.note[k]
+        of_pvalue = self.why_constant if self.pvalues.is_constant[k] else self.pvalues.note[k]
         is_too_narrow = self.is_too_narrow[k] if np.ndim(self.is_too_narrow) else self.is_too_narrow
         return (
             *self.form_notes,
             *([of_pvalue] if of_pvalue else []),
+            *([_FLOORED] if self.is_bound[k] and not self.pvalues.is_bound[k] else []),
             *self.design.notes,
             *self.column_notes.get(k, []),
             *([SKEW_NOTE] if is_too_narrow else []),
@@ -89,6 +109,7 @@ class Findings:
     def with_equal_notes(self) -> list[Indices]:
         """The tests in groups that share their notes. Most have one of a few."""
         notes, kinds = self.pvalues.note, np.zeros(len(self.z), np.intp) + self.is_too_narrow
+        kinds += 2 * self.is_bound
         noted = np.flatnonzero(np.not_equal(notes, np.array(None)))
         kinds[noted] += np.fromiter(map(id, notes[noted]), np.intp, len(noted))
         kinds[list(self.column_notes)] = -1 - np.arange(len(self.column_notes))
@@ -117,7 +138,7 @@ class Findings:
             n_resamples=pvalue.resamples,
             notes=tuple(map(str, self.notes())),
             case_labels=design.whole.classes.labels,
-            is_bound=pvalue.is_bound,
+            is_bound=bool(self.is_bound[0]),
             log_pvalue_se=pvalue.se,
             adjusted_for=design.adjusted_for,
             n_strata=len(design.strata) if design.adjusted_for else None,
@@ -143,7 +164,7 @@ class Findings:
                 adjusted_pvalue=adjusted,
                 method=p.method,
                 log_pvalue=p.log,
-                is_bound=p.is_bound,
+                is_bound=bool(own.is_bound[0]),
             )
             for own, p, adjusted in zip(self.by_class, pvalues, holm, strict=True)
         )

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.data.scaling import Scaling
 from rareindep.design.inputs import checked
 from rareindep.design.subsampling import Subsampling
@@ -33,6 +33,7 @@ def rit(
     covariate_model: str = "smooth",
     subjects: Any = None,
     counts: Any = None,
+    layer: str | None = None,
 ) -> Result:
     r"""Test whether `x` depends on a rare label `y`, by the rescaled independence test (RIT).
 
@@ -45,7 +46,8 @@ def rit(
         The features, of shape (n,) or (n, p). It is never modified. Rows are matched with `y` by
         position, not by index. A frame's text and categorical columns are categories, any two of
         whose levels are 1 apart.
-    y : sequence of n labels of any type
+    y : sequence of n labels of any type, or str
+        Text names a column of the frame `x`, which is then no feature, or of an AnnData's `obs`.
         Three or more different labels give one test of all rare classes, and one of each.
     statistic : str or statistic, default "dcov"
         "pearson", "kendall" (or "spearman") and "imbalanced_kendall" find a shift in one feature.
@@ -93,6 +95,8 @@ def rit(
         interval then allow for that. The label may change within a subject.
     counts : a column of whole numbers, or its name in a frame `x`, optional
         Each row stands for so many identical ones. These are not survey weights.
+    layer : str, optional
+        The layer of an AnnData to test in place of its `X`, or "raw".
 
     Returns
     -------
@@ -148,7 +152,7 @@ def rit(
         combine=combine,
         standardize=standardize,
     )
-    x, given = find_confounders(x, y, strata, covariates, subjects, counts, covariate_model)
+    x, y, given = find_inputs(x, y, strata, covariates, subjects, counts, covariate_model, layer)
     return procedure.result(*checked(x, y, control, nan_policy, given))
 
 
@@ -175,6 +179,7 @@ def bit(
     covariate_model: str = "smooth",
     subjects: Any = None,
     counts: Any = None,
+    layer: str | None = None,
 ) -> Result:
     """The boosted independence test (BIT): `rit` on every case and about `s` controls per case.
 
@@ -194,7 +199,7 @@ def bit(
         in equation 2.7. The p-value is the same.
     method, alternative, n_resamples, control, combine, standardize, nan_policy
         As for `rit`. Standardising uses all rows, before the draw.
-    rng, threads, progress, strata, covariates, covariate_model, subjects, counts
+    rng, threads, progress, strata, covariates, covariate_model, subjects, counts, layer
         As for `rit`.
 
     Returns
@@ -239,7 +244,7 @@ def bit(
         combine=combine,
         standardize=standardize,
     )
-    x, given = find_confounders(x, y, strata, covariates, subjects, counts, covariate_model)
+    x, y, given = find_inputs(x, y, strata, covariates, subjects, counts, covariate_model, layer)
     return procedure.result(*checked(x, y, control, nan_policy, given))
 
 
@@ -291,4 +296,5 @@ def classical(
     procedure = Procedure(
         resolve(statistic), context, seed, alternative=alternative, standardize=standardize
     )
+    x, y, _ = find_inputs(x, y)
     return procedure.classical(*checked(x, y, control, nan_policy))

@@ -31,7 +31,10 @@ def _read_options(given: dict[str, Any]) -> "ReadOptions":
     from rareindep.io import ReadOptions
 
     return ReadOptions(
-        **{name: given[name] for name in ("delimiter", "decimal", "encoding", "sheet")},
+        **{name: given[name] for name in ("delimiter", "decimal", "encoding", "sheet", "layer")},
+        features_in_rows=given["features_in_rows"],
+        samples=given["samples"] and str(given["samples"]),
+        id=given["id_column"],
         header=not given["no_header"],
         missing=tuple(given["missing"] or ()),
         missing_label=tuple(given["missing_label"] or ()),
@@ -46,7 +49,7 @@ def _source(given: dict[str, Any]) -> "Input":
         fail("Missing option '--label' / '-l'. See --help.", 2)
     own = {name: given[name] for name in ("columns", "control", "categories", "covariate_model")}
     own |= {name: given[name] or () for name in ("strata", "covariates", "subjects", "counts")}
-    own["any_classes"] = bool(given.get("each"))
+    own["each"] = given.get("each")
     return Input(given["file"], given["label"], _read_options(given), **own)
 
 
@@ -103,6 +106,10 @@ def test(
     missing: o.Missing = None,
     missing_label: o.MissingLabel = None,
     no_header: o.NoHeader = False,
+    layer: o.Layer = None,
+    features_in_rows: o.FeaturesInRows = False,
+    samples: o.Samples = None,
+    id_column: o.Id = None,
 ) -> None:
     """Test whether the columns, taken together, depend on the label.
 
@@ -132,6 +139,7 @@ def test(
     epilog=_examples(
         "screen payments.csv --label fraud --output ranked.tsv --plot ranked.png",
         "screen visits.csv --label ill --subjects patient --covariates age --odds-ratio",
+        "screen counts.tsv --features-in-rows --samples samples.csv --id sample --label group",
         "screen payments.csv --label fraud --group purchase=amount,hour --group customer=age",
     )
 )
@@ -152,8 +160,10 @@ def screen(
         ),
     ] = None,
     each: Annotated[
-        Literal["control", "rest"] | None,
-        typer.Option(help="Test each class on its own, against the controls or all other rows."),
+        Literal["control", "rest", "all"] | None,
+        typer.Option(
+            help="Test each class against the controls or the rest. all tests the commonest too."
+        ),
     ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Screen shuffled labels too, to show the calibration.")
@@ -200,6 +210,10 @@ def screen(
     missing: o.Missing = None,
     missing_label: o.MissingLabel = None,
     no_header: o.NoHeader = False,
+    layer: o.Layer = None,
+    features_in_rows: o.FeaturesInRows = False,
+    samples: o.Samples = None,
+    id_column: o.Id = None,
 ) -> None:
     """Test every column or group on its own, and rank them with adjusted p-values."""
     from rareindep.cli.screening import Report, run
@@ -276,6 +290,10 @@ def plan(
     missing: o.Missing = None,
     missing_label: o.MissingLabel = None,
     no_header: o.NoHeader = False,
+    layer: o.Layer = None,
+    features_in_rows: o.FeaturesInRows = False,
+    samples: o.Samples = None,
+    id_column: o.Id = None,
 ) -> None:
     """Find the power, the s and the number of cases for an effect, two rates or a pilot."""
     from rareindep.cli import planning
@@ -321,6 +339,10 @@ def init(
     missing: o.Missing = None,
     missing_label: o.MissingLabel = None,
     no_header: o.NoHeader = False,
+    layer: o.Layer = None,
+    features_in_rows: o.FeaturesInRows = False,
+    samples: o.Samples = None,
+    id_column: o.Id = None,
 ) -> None:
     """Start a study: write a Snakefile and a config that `snakemake --cores all` runs there."""
     from rareindep.cli.initialising import run

@@ -49,20 +49,28 @@ def run(folder: Path, source: Input | None) -> None:
 def _describe(source: Input, folder: Path) -> dict[str, Any]:
     (features, labels, _), control = source.read()
     is_case = (labels.codes >= 0) & (labels != control)
-    file, study = source.path.absolute(), folder.resolve()
-    is_near = file.resolve().is_relative_to(study.parent)  # so that the two can move together
     group, apart = _group(features, is_case)
-    defaults = vars(ReadOptions())
+    defaults, samples = vars(ReadOptions()), source.options.samples
+    read = {k: v for k, v in vars(source.options).items() if v != defaults[k]}
     return {
-        "file": os.path.relpath(file.parent.resolve() / file.name, study) if is_near else str(file),
+        "file": _as_seen_from(folder, source.path),
+        "samples": read.pop("samples", None) and _as_seen_from(folder, Path(str(samples))),
+        "id": read.pop("id", None),
         "label": source.label,
         "control": control,
         "rows": len(labels),
         "cases": int(is_case.sum()),
         "group": group,
         "apart": apart,
-        "read": {k: v for k, v in vars(source.options).items() if v != defaults[k]},
+        "read": read,
     }
+
+
+def _as_seen_from(folder: Path, path: Path) -> str:
+    """Relative where the file is near, so that the two can move together."""
+    file, study = path.absolute(), folder.resolve()
+    is_near = file.resolve().is_relative_to(study.parent)
+    return os.path.relpath(file.parent.resolve() / file.name, study) if is_near else str(file)
 
 
 def _group(features: Features, is_case: np.ndarray) -> tuple[list[str], dict[str, str]]:

@@ -31,7 +31,7 @@ class Input:
     subjects: Sequence[str] = ()
     counts: Sequence[str] = ()
     covariate_model: str = "smooth"
-    any_classes: bool = False
+    each: str | None = None
 
     @property
     def outcome(self) -> str:
@@ -80,7 +80,7 @@ class Input:
         """With the controls' label, if any row has it."""
         loaded = file.read()
         file.check_any()
-        control = control_label(loaded.label_counts(), self.control, self.any_classes)
+        control = control_label(loaded.label_counts(), self.control, self.each)
         return loaded, control if control in loaded.labels.categories else None
 
 

@@ -115,4 +115,13 @@ Missing = Annotated[
 MissingLabel = Annotated[
     list[str] | None, _file_option("--missing-label", "The same, in the label column alone.")
 ]
+Layer = Annotated[str | None, _file_option("--layer", "A layer of an .h5ad file, or raw.")]
+FeaturesInRows = Annotated[
+    bool, _file_option("--features-in-rows", "A row per feature and a column per sample.")
+]
+Samples = Annotated[
+    Path | None,
+    _file_option("--samples", "A second file, with each sample's label and covariates."),
+]
+Id = Annotated[str | None, _file_option("--id", "Its column of ids. Default: its first.")]
 NoHeader = Annotated[bool, _file_option("--no-header", "Columns are then named 1, 2, ...")]

@@ -72,7 +72,9 @@ def from_rates(text: str) -> Effect:
 def from_pilot(
     source: "Input", statistic: str, standardize: Scaling, seed: int | None
 ) -> tuple[Effect, Classes]:
-    (features, labels, _), control = source.read()
+    (features, labels, confounders), control = source.read()
+    if confounders:
+        raise ValueError("A pilot cannot have weights. Write each row out as often as it counts.")
     _, design = checked(features, labels, control, "omit")
     for message in (*design.notes, describe_classes(*_labels(design.classes).values())):
         note(message)

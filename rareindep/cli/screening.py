@@ -50,17 +50,18 @@ class Report:
     as_json: bool
     has_seed: bool
 
-    def check(self, source: Path) -> None:
+    def check(self, source: Input) -> None:
         check_alpha(self.alpha)
         check_plot_path(self.plot)
         if self.output:
             check_table_path(self.output)
-            if self.output.exists() and source.exists() and self.output.samefile(source):
-                raise ValueError("--output is the input file; choose another name.")
+            for file in (source.path, Path(source.options.samples or source.path)):
+                if self.output.exists() and file.exists() and self.output.samefile(file):
+                    raise ValueError("--output is the input file; choose another name.")
 
 
 def run(source: Input, group_texts: list[str], request: Screen, report: Report) -> None:
-    report.check(source.path)
+    report.check(source)
     request, loaded = _read(source, group_texts, request)
     rows, adjusted_for = request.run(*loaded), (loaded.confounders or Confounders()).names
     table = ranked(

@@ -23,6 +23,8 @@ _ID_NAME = re.compile(
     rf"(?i:(.*[\W_])?id|({_ID_WORDS})s?[\W_]?(id|no|nr|number|code)?)|.*[a-z]I[dD]"
 )
 _LEAST_SUBJECTS, _LEAST_UNNAMED_SUBJECTS, _FIRST_ROWS = 4, 20, 200
+_MOST_COMPARED = 20_000  # levels, for their spellings
+_AS_IF_MISSING = ("na", "n/a", "nan", "null", "<na>", "?", ".")
 _LEAST_COUNTS = 5  # different ones. Fewer are as likely to be grades or kinds
 
 
@@ -74,14 +76,57 @@ def look_like_identifiers(x: Any) -> NDArray[np.bool_]:
     return flags
 
 
+def twin_notes(name: Hashable, levels: Sequence[Hashable]) -> list[Note]:
+    """On levels that may be one, typed in several ways."""
+    alike = dict[str, list[str]]()
+    for level in levels[:_MOST_COMPARED]:
+        if isinstance(level, str):
+            folded = unicodedata.normalize("NFKC", level).casefold()
+            alike.setdefault(re.sub(r"[\s\0]|\.$", "", folded), []).append(level)
+    twins = min((sorted(own) for own in alike.values() if len(own) > 1), default=None)
+    where = "Among the labels" if name is None else f"In {name!r}"
+    return [Note(f"{where}, {listed(twins)} are different levels.")] if twins else []
+
+
+def label_notes(labels: Sequence[Hashable]) -> list[Note]:
+    """On those of a frame or a typed file, which are taken as they are."""
+    words = [
+        own for own in labels if isinstance(own, str) and own.strip().lower() in _AS_IF_MISSING
+    ]
+    remedy = Term("set it to None.", "give it to --missing-label.", "list it under missing_label.")
+    notes = [Note(f"The label {own!r} is a class. If it means missing, ", remedy) for own in words]
+    return twin_notes(None, labels) + notes
+
+
+def covariate_notes(covariates: Features) -> list[Note]:
+    notes = []
+    for column, values in zip(covariates.columns, covariates.dense().T, strict=True):
+        known = values[np.isfinite(values)]
+        is_whole = column.kind is Kind.NUMBER and len(known) and (known == np.floor(known)).all()
+        if is_whole and ((known > known.min()) & (known < known.max())).any():
+            notes.append(Note(f"{column.name!r} is fitted as a number, not as codes."))
+        notes += twin_notes(column.name, column.levels)
+    return notes
+
+
+def total_notes(counts: Sequence[NDArray[Any]]) -> list[Note]:
+    if (
+        not counts
+        or len(counts[0]) <= 2
+        or any(own[-1] != own[:-1].clip(0).sum() for own in counts)
+    ):
+        return []
+    return [
+        Note(
+            "The last row's counts are the sums of those above it. If it is a row of totals, "
+            "remove it, or every row counts twice."
+        )
+    ]
+
+
 def level_notes(column: Column) -> list[Note]:
     """Signs that a category is a column of numbers gone wrong, or was typed in several ways."""
-    notes, alike = [], dict[str, list[str]]()
-    for level in column.levels:
-        folded = unicodedata.normalize("NFKC", level).casefold()
-        alike.setdefault(re.sub(r"[\s\0]|\.$", "", folded), []).append(level)
-    if twins := next((spellings for spellings in alike.values() if len(spellings) > 1), None):
-        notes.append(Note(f"In {column.name!r}, {listed(twins)} are different levels."))
+    notes = twin_notes(column.name, column.levels)
     numbers = np.isfinite([as_number(level) for level in column.levels])
     if len(numbers) > 2 and numbers.mean() > 0.5:
         notes.append(

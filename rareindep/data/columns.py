@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rareindep.base.arrays import Floats, Indices
 from rareindep.errors import InputError
+from rareindep.messages import Note
 
 # With more distinct values than this share of the rows, nearly no two rows have a level in common.
 _IDENTIFIER_SHARE = 0.9
@@ -39,12 +40,14 @@ class Column(NamedTuple):
 class Features:
     """`values` is an array or a SciPy sparse matrix, of any real type, with NaN for missing.
 
-    `scaled` says how its numbers have been standardised already, if they have.
+    `scaled` says how its numbers have been standardised already, if they have. `notes` are on
+    where they came from.
     """
 
     values: Any
     columns: Sequence[Column]
     scaled: bool | Literal["rank"] = False
+    notes: tuple[Note, ...] = ()
 
     def __len__(self) -> int:
         return self.values.shape[0]

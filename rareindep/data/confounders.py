@@ -1,19 +1,35 @@
 """What a user gives beside features and labels: strata, covariates, subjects and counts."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices
+from rareindep.data.cautions import covariate_notes, total_notes, twin_notes
 from rareindep.data.columns import Features, Kind, as_numbers, listed
-from rareindep.data.containers import as_features, encode_labels, order_note
+from rareindep.data.containers import (
+    anndata_features,
+    as_features,
+    encode_labels,
+    is_anndata,
+    order_note,
+)
 from rareindep.errors import InputError, check_choice
-from rareindep.messages import OMIT, option
+from rareindep.messages import OMIT, Note, option
 
 Named = list[tuple[Hashable, Any]]
+COVARIATE_MODELS = ("smooth", "linear")
 _MOST_COUNTED = 1e11  # beyond, rounding in log factorials reaches the third digit of a p-value
+
+
+class Grouping(NamedTuple):
+    """A column of strata or subjects: each row's place among its `levels`, or -1 if it has none."""
+
+    name: Hashable
+    codes: Indices
+    levels: Sequence[Hashable]
 
 
 @dataclass(frozen=True)
@@ -29,9 +45,34 @@ class Confounders:
     subjects: Indices | None = None
     counts: Indices | None = None
     covariate_model: str = "smooth"
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        strata: Sequence[Grouping],
+        covariates: Features | None,
+        subjects: Sequence[Grouping],
+        counts: Sequence[Indices],
+        covariate_model: str,
+    ) -> "Confounders":
+        """From a frame's columns or a file's. Two columns of counts come one after the other."""
+        covariates = covariates if covariates and covariates.columns else None
+        notes = [note for own in (*strata, *subjects) for note in twin_notes(own.name, own.levels)]
+        notes += [*(covariate_notes(covariates) if covariates else []), *total_notes(counts)]
+        names = [*(own.name for own in strata), *(covariates.names if covariates else [])]
+        return cls(
+            _joined(strata),
+            covariates,
+            tuple(dict.fromkeys(map(str, names))),
+            _joined(subjects),
+            np.concatenate(counts) if counts else None,
+            covariate_model,
+            tuple(notes),
+        )
 
     def __post_init__(self) -> None:
-        check_choice("covariate_model", self.covariate_model, ("smooth", "linear"))
+        check_choice("covariate_model", self.covariate_model, COVARIATE_MODELS)
 
     @property
     def by_row(self) -> dict[str, Indices]:
@@ -70,7 +111,7 @@ class Confounders:
         return np.flatnonzero(is_missing)
 
 
-def find_confounders(
+def find_inputs(
     x: Any,
     y: Any,
     strata: Any = None,
@@ -78,38 +119,45 @@ def find_confounders(
     subjects: Any = None,
     counts: Any = None,
     covariate_model: str = "smooth",
-) -> tuple[Any, Confounders | None]:
-    """x without the columns that the others name, and those columns or the given values."""
-    none = Confounders(covariate_model=covariate_model)
+    layer: str | None = None,
+) -> tuple[Any, Any, Confounders | None]:
+    """The features, labels and confounders. The last two may be given as names of x's columns."""
+    check_choice("covariate_model", covariate_model, COVARIATE_MODELS)
+    taken = [y] if isinstance(y, str) else []
+    if taken:
+        y = _frame(_annotations(x, taken, "label"))[y].to_native()
     roles = {"strata": strata, "covariates": covariates, "subjects": subjects, "counts": counts}
-    if all(given is None for given in roles.values()):
-        return x, None
+    roles = {role: given for role, given in roles.items() if given is not None}
     names = {role: _column_names(x, given, len(y)) for role, given in roles.items()}
     columns = {
-        role: _columns(roles[role] if named is None else _annotations(x, named), role, y)
+        role: _columns(roles[role] if named is None else _annotations(x, named, role), role, y)
         for role, named in names.items()
     }
-    taken = [name for named in names.values() for name in named or []]
-    if taken and not hasattr(x, "obs"):
-        x = _frame(x).drop(*dict.fromkeys(taken)).to_native()
+    others = [name for named in names.values() for name in named or []]
+    if set(taken).intersection(others):
+        raise InputError(f"The label {taken[0]!r} cannot also be adjusted for. Leave it out.")
+    if is_anndata(x):
+        x = anndata_features(x, y, layer)
+    elif layer is not None:
+        raise InputError("Only an AnnData has a ", option("layer"), ".")
+    elif taken or others:
+        x = _frame(x).drop(*dict.fromkeys(taken + others)).to_native()
     if not any(columns.values()):
-        return x, None
+        return x, y, None
     of_strata, of_subjects = (
-        joined_strata([encode_labels(values)[0].astype(np.intp) for _, values in columns[role]])
+        [Grouping(name, *encode_labels(values)) for name, values in columns.get(role, [])]
         for role in ("strata", "subjects")
     )
     joined = None
-    if typed := [_typed(name, values) for name, values in columns["covariates"]]:
+    if typed := [_typed(name, values) for name, values in columns.get("covariates", [])]:
         joined = Features(
             np.hstack([covariate.dense() for covariate in typed]),
             [covariate.columns[0] for covariate in typed],
         )
-    if len(columns["counts"]) > 1:
+    if len(of_counts := columns.get("counts", [])) > 1:
         raise InputError("counts takes one column. Give the cases and the controls a row each.")
-    repeats = next((whole_counts(_numbers(*named), named[0]) for named in columns["counts"]), None)
-    shown = dict.fromkeys(str(name) for name, _ in (*columns["strata"], *columns["covariates"]))
-    given = {"strata": of_strata, "subjects": of_subjects, "counts": repeats}
-    return x, replace(none, covariates=joined, names=tuple(shown), **given)  # type: ignore[arg-type]
+    repeats = [whole_counts(_numbers(*named), named[0]) for named in of_counts]
+    return x, y, Confounders.of(of_strata, joined, of_subjects, repeats, covariate_model)
 
 
 def _numbers(name: Hashable, values: Any) -> Floats:
@@ -134,9 +182,9 @@ def whole_counts(values: Floats, name: Hashable) -> Indices:
     return np.nan_to_num(values, nan=-1).astype(np.intp)
 
 
-def joined_strata(codes: list[Indices]) -> Indices | None:
+def _joined(columns: Sequence[Grouping]) -> Indices | None:
     """One stratum for each combination that occurs, or -1 where a code is missing."""
-    if not codes:
+    if not (codes := [own.codes.astype(np.intp) for own in columns]):
         return None
     joined = np.zeros(len(codes[0]), np.intp)
     for column in codes:
@@ -180,12 +228,13 @@ def _column_names(x: Any, given: Any, n: int) -> list[str] | None:
     return list(names) if len(names) and all(isinstance(name, str) for name in names) else None
 
 
-def _annotations(x: Any, names: list[str]) -> Any:
-    frame = _frame(getattr(x, "obs", x))
+def _annotations(x: Any, names: list[str], role: str) -> Any:
+    frame = _frame(x.obs if is_anndata(x) else x)
     if absent := [name for name in names if frame is None or name not in frame.columns]:
+        purpose = "for the label" if role == "label" else "to adjust for"
         raise InputError(
-            f"x has no column {absent[0]!r} to adjust for. Name a column of a frame, or pass the "
-            "values themselves."
+            f"x has no column {absent[0]!r} {purpose}. Name a column of a frame or of an "
+            "AnnData's obs, or pass the values themselves."
         )
     return frame.select(names).to_native()
 

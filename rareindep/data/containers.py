@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,8 @@ def as_features(x: Any, only: Collection[Hashable] | None = None) -> Features:
         from rareindep.data.frames import frame_features
 
         features = frame_features(x, only)
-    elif _is_anndata(x):
-        features = _matrix_features(_anndata_matrix(x), list(x.var_names))
+    elif is_anndata(x):
+        features = anndata_features(x, None, None)
     elif _library(x) == "pandas":
         features = _matrix_features(x, list(x.columns) if x.ndim == 2 else [x.name])
     else:
@@ -44,7 +45,7 @@ def as_features(x: Any, only: Collection[Hashable] | None = None) -> Features:
 
 
 def encode_labels(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
-    """A code per row, -1 where the label is missing, and the label of each code."""
+    """A code per row, -1 where the label is missing or blank, and the label of each code."""
     if _library(y) in ("polars", "pyarrow"):
         from rareindep.data.frames import label_values
 
@@ -55,6 +56,7 @@ def encode_labels(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
         array = np.asarray(y)
         # NumPy would spell a NaN among words as the word "nan".
         y = np.asarray(y, object) if array.dtype.kind in "US" and array is not y else array
+        y = y if y.dtype.isnative else y.astype(y.dtype.newbyteorder("="))
         if y.ndim == 2 and y.shape[1] == 1:
             y = y[:, 0]
         if y.ndim != 1:
@@ -67,18 +69,26 @@ def encode_labels(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
                 return ones, [0, 1]
     import pandas as pd
 
-    codes, labels = pd.factorize(y)
-    return codes, [label.item() if isinstance(label, np.generic) else label for label in labels]
+    codes, found = pd.factorize(y)
+    labels = [label.item() if isinstance(label, np.generic) else label for label in found]
+    if blank := [
+        k for k, own in enumerate(labels) if isinstance(own, str | bytes) and not own.strip()
+    ]:
+        codes = np.where(np.isin(codes, blank), -1, codes - np.searchsorted(blank, codes))
+        labels = [own for k, own in enumerate(labels) if k not in blank]
+    return codes, labels
 
 
 def order_note(x: Any, y: Any, stacklevel: int = 3, name: str = "x") -> list[Note]:
     """Warn if x and y have one index in two orders, since rows are matched by position."""
-    if _library(y) != "pandas" or not (_library(x) == "pandas" or _is_anndata(x)):
+    if _library(y) != "pandas" or not (_library(x) == "pandas" or is_anndata(x)):
         return []
     of_x, of_y = getattr(x, "obs_names", getattr(x, "index", None)), getattr(y, "index", None)
     if of_x is None or of_y is None or len(of_x) != len(of_y) or of_x.equals(of_y):
         return []
-    if not (of_x.isin(of_y).all() and of_y.isin(of_x).all()):
+    if of_x.dtype != of_y.dtype and of_x.nlevels == of_y.nlevels == 1:  # as 7, 7.0 and "7"
+        of_x, of_y = (own.astype(str).str.removesuffix(".0") for own in (of_x, of_y))
+    if of_x.equals(of_y) or not (of_x.isin(of_y).all() and of_y.isin(of_x).all()):
         return []
     note = Note(
         f"{name} and y have the same index in another order. Rows are matched by position; to "
@@ -102,14 +112,16 @@ def _is_one_block(x: Any) -> bool:
     return len(types) == 1 and all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types)
 
 
-def _is_anndata(x: Any) -> bool:
+def is_anndata(x: Any) -> bool:
     return hasattr(type(x), "var_names") and hasattr(type(x), "X")
 
 
-def _anndata_matrix(x: Any) -> Any:
-    if (matrix := x.X) is None:
-        raise InputError("This AnnData object has no matrix X; set it to the layer to test.")
-    return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+def anndata_features(x: Any, y: Any, layer: str | None) -> Features:
+    from rareindep.io.h5ad import matrix_of
+
+    matrix, genes, notes = matrix_of(x, layer)
+    notes += order_note(x, y, stacklevel=5)
+    return replace(_matrix_features(matrix, list(genes)), notes=tuple(notes))
 
 
 def _matrix_features(x: Any, names: list[Hashable] | None) -> Features:

@@ -16,8 +16,8 @@ from rareindep.base.arrays import Floats
 from rareindep.base.machine import check_fits
 from rareindep.data.cautions import MOST_IDENTIFIERS, has_id_name, id_notes
 from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, listed, typed_levels
-from rareindep.data.confounders import Confounders, joined_strata, whole_counts
-from rareindep.data.labels import choose_control_text, count_labels
+from rareindep.data.confounders import Confounders, Grouping, whole_counts
+from rareindep.data.labels import choose_control, count_labels
 from rareindep.data.roles import Roles
 from rareindep.errors import FileError
 from rareindep.io.labels import normalise_label
@@ -87,11 +87,17 @@ class DataFile:
         self.path, self._table, self._on_rows = Path(table.path), table, request.on_rows
         self._roles, self._names, self._notes = request.roles, table.header.names, list[str]()
         (roles := request.roles).check()
-        self._label = None if roles.label is None else table.find(roles.label)
-        given = request.named, roles.strata, roles.covariates, roles.subjects, roles.counts
-        named, self._strata, self._covariates, self._subjects, self._counts = (
-            list(dict.fromkeys(map(table.find, names))) for names in given
+        self._label = None if roles.label is None else table.find_role(roles.label)
+        named = list(dict.fromkeys(map(table.find, request.named)))
+        self._strata, self._covariates, self._subjects, self._counts = (
+            list(dict.fromkeys(map(table.find_role, names)))
+            for names in (roles.strata, roles.covariates, roles.subjects, roles.counts)
         )
+        if (weights := table.source.weights) is not None and not self._counts:
+            self._counts = [weights]
+            table.source.note(
+                f"The file weights its rows by {self._names[weights]!r}, which is used as counts."
+            )
         as_text, as_numbers = [*self._strata, *self._subjects], [*self._covariates, *self._counts]
         self._aside = aside = list(dict.fromkeys([*self._strata, *as_numbers, *self._subjects]))
         if self._label in aside:
@@ -112,19 +118,16 @@ class DataFile:
         self._on_ids = self._id_notes([*aside, *features]) if not request.block else []
         self._unasked = [self._names[index] for index in chosen.unasked if index not in aside]
 
-        # Strata are matched as text, so that no two ids merge. "nan" is how a typed file lacks one.
+        # Strata are matched as text, so that no two ids merge.
         self._levels: dict[int, Any] = {}
         self._typed: dict[int, Column] = {}
         for index in set(chosen.categories).intersection([*self._features, *aside]):
             order, self._levels[index] = table.source.categories.get(index), _Levels()
             if order and index not in as_text:
-                declared = typed_levels(
-                    self._names[index], Counter(), [own.strip() for own in order]
+                self._typed[index], self._levels[index] = typed_levels(
+                    self._names[index], Counter(), order
                 )
-                self._typed[index], self._levels[index] = declared
-        self._levels |= {
-            index: defaultdict(itertools.count().__next__, nan=np.nan) for index in as_text
-        }
+        self._levels |= {index: defaultdict(itertools.count().__next__) for index in as_text}
         self._numbers: dict[int, Floats] = {}  # for each level as it was first numbered
         self._is_counted = False
 
@@ -158,7 +161,11 @@ class DataFile:
         """Whether the features are one array already, which is in memory and may be sparse."""
         source = self._table.source
         is_inside = min(self._features, default=-1) >= source.matrix_start
-        return source.matrix is not None and is_inside and not self._table.options.missing
+        return (
+            source.matrix is not None
+            and is_inside
+            and not (self._table.options.missing and not source.blanked)
+        )
 
     def read(self) -> Loaded:
         source, is_matrix = self._table.source, self.is_matrix
@@ -184,9 +191,14 @@ class DataFile:
     def _confounders(self, every: Features, places: Mapping[int, int]) -> Confounders:
         """Two columns of counts come one after the other."""
         strata, subjects = (
-            joined_strata(
-                [np.nan_to_num(every.values[:, places[k]], nan=-1).astype(int) for k in own]
-            )
+            [
+                Grouping(
+                    self._names[k],
+                    np.nan_to_num(every.values[:, places[k]], nan=-1).astype(int),
+                    list(self._levels[k]),
+                )
+                for k in own
+            ]
             for own in (self._strata, self._subjects)
         )
         covariates = every.take([places[index] for index in self._covariates])
@@ -194,22 +206,8 @@ class DataFile:
             if column.kind is Kind.TEXT:
                 why = f"The covariate {column.name!r} cannot be used: {_LEVEL_PER_ROW}."
                 raise FileError(f"{self.path}: {why}")
-        for whole in _may_be_codes(covariates):
-            self._notes.append(f"{whole!r} is fitted as a number, not as codes.")
         counts = [whole_counts(every.values[:, places[k]], self._names[k]) for k in self._counts]
-        if counts and len(every) > 2 and all(own[-1] == own[:-1].clip(0).sum() for own in counts):
-            self._notes.append(
-                "The last row's counts are the sums of those above it. If it is a row of totals, "
-                "remove it, or every row counts twice."
-            )
-        return Confounders(
-            strata,
-            covariates if self._covariates else None,
-            tuple(dict.fromkeys(self._names[k] for k in (*self._strata, *self._covariates))),
-            subjects,
-            np.concatenate(counts) if counts else None,
-            self._roles.covariate_model,
-        )
+        return Confounders.of(strata, covariates, subjects, counts, self._roles.covariate_model)
 
     def batches(self) -> Iterator[Loaded]:
         """Of the features alone. `typed` gives the levels of a category their final numbers."""
@@ -275,22 +273,13 @@ class DataFile:
             yield batch
 
 
-def _may_be_codes(features: Features) -> list[Hashable]:
-    """The columns of whole numbers that have more than two values."""
-    return [
-        column.name
-        for column, values in zip(features.columns, features.dense().T, strict=True)
-        if column.kind is Kind.NUMBER
-        and len(distinct := np.unique(values[np.isfinite(values)])) > 2
-        and (distinct % 1 == 0).all()
-    ]
-
-
-def control_label(counts: Mapping[str, int], given: str | None, any_number: bool = False) -> str:
-    """Among a file's labels, which are in the form of `normalise_label`."""
-    return choose_control_text(
-        counts, None if given is None else normalise_label(given), any_number
-    )
+def control_label(counts: Mapping[str, int], given: str | None, each: str | None = None) -> str:
+    """Among a file's labels. The `given` one may be spelt otherwise, if that leaves no doubt."""
+    present: dict[Hashable, int] = {label: count for label, count in counts.items() if count}
+    if given is not None and given not in present:
+        alike = [label for label in present if normalise_label(label) == normalise_label(given)]
+        given = str(alike[0]) if len(alike) == 1 else given
+    return str(choose_control(present, given, each))
 
 
 def find_groups(

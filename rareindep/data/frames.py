@@ -1,6 +1,5 @@
 """Typed columns from a frame or series of pandas, Polars or Arrow, through Narwhals."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
@@ -70,8 +69,12 @@ def _typed(name: Hashable, series: Any) -> tuple[Column, Floats]:
 
 
 def _cells(series: Any) -> NDArray[Any]:
-    if series.dtype in (nw.Categorical, nw.Enum):
-        # Arrow's own conversion gives a null some level's value.
+    if series.dtype.is_nested():
+        raise InputError(
+            f"Column {series.name!r} holds lists or structures. Give each of their parts a column."
+        )
+    if series.dtype in (nw.Categorical, nw.Enum, nw.Int128, nw.UInt128):
+        # NumPy has no such integers, and Arrow's own conversion gives a null some level's value.
         return np.fromiter(series.to_list(), object, len(series))
     cells = np.asarray(series.to_numpy())
     return cells.astype(object) if cells.dtype.kind in "UT" else cells
@@ -109,4 +112,4 @@ def _category(
 
 def _level(cell: Any) -> str:
     text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-    return unicodedata.normalize("NFC", text.strip())
+    return text if text.strip() else ""

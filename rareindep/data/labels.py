@@ -38,12 +38,15 @@ def count_labels(
 
 
 def choose_control(
-    counts: Mapping[Hashable, int], control: Hashable | None, any_number: bool = False
+    counts: Mapping[Hashable, int], control: Hashable | None, each: str | None = None
 ) -> Hashable:
-    """The given label; else 0 or False among 0/1 or boolean labels; else the most frequent."""
+    """The given label; else 0 or false among 0/1 or boolean labels; else the most frequent.
+
+    A screen of `each` class takes any number of them, and that of all needs no controls.
+    """
     if not counts:
         raise InputError("No row has a label, so none is left to test.")
-    if len(counts) > MAX_CLASSES and not any_number:
+    if len(counts) > MAX_CLASSES and not each:
         raise InputError(
             Y_HAS,
             f" {len(counts):,} different labels, more than the limit of {MAX_CLASSES} classes. Is "
@@ -54,9 +57,13 @@ def choose_control(
         )
     if control is None and set(counts) <= {0, 1}:
         return next((label for label in counts if label == 0), 0)
+    words = {label.lower(): label for label in counts if isinstance(label, str)}
+    for no, yes in (("0", "1"), ("false", "true")):  # as a file has them
+        if control is None and len(words) == len(counts) and words.keys() <= {no, yes}:
+            return words.get(no, no)
     if control is None:
         most = [label for label, count in counts.items() if count == max(counts.values())]
-        if len(most) > 1:
+        if len(most) > 1 and each != "all":
             raise InputError(
                 f"The labels {most[0]!r} and {most[1]!r} are equally frequent; "
                 "say which marks the controls with ",
@@ -70,12 +77,3 @@ def choose_control(
             f"{control!r} is not among the labels: {found}.",
         )
     return next(label for label in counts if label == control)
-
-
-def choose_control_text(counts: Mapping[str, int], control: str | None, any_number: bool) -> str:
-    """`choose_control` for labels read from a file, where 0, 1 and booleans are text."""
-    present: dict[Hashable, int] = {label: count for label, count in counts.items() if count}
-    for no, yes in (("0", "1"), ("false", "true")):
-        if control is None and present and set(present) <= {no, yes}:
-            return no
-    return str(choose_control(present, control, any_number))

@@ -170,11 +170,11 @@ class Design:
         return replace(design, strata=design.strata.as_they_appear())
 
     def against_rest(self, k: int, name: Hashable) -> "Design":
-        """Rare class k, with all other rows as controls of this name."""
+        """Rare class k, or after the last one the controls, with all other rows under this name."""
         old = self.classes
-        return self._relabelled(
-            replace(old, control=name, labels=(old.labels[k],), rows=(old.rows[k],))
-        )
+        label = (*old.labels, old.control)[k]
+        rows = old.rows[k] if k < len(old.rows) else np.flatnonzero(old.is_control)
+        return self._relabelled(replace(old, control=name, labels=(label,), rows=(rows,)))
 
     def per_class(self) -> list["Design"]:
         """Each rare class against the controls, with terms and scaling from the rows of all."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rareindep.data.cautions import count_notes, id_notes, left_out_note
+from rareindep.data.cautions import count_notes, id_notes, label_notes, left_out_note
 from rareindep.data.columns import Features, Kind
 from rareindep.data.confounders import Confounders
 from rareindep.data.containers import as_features, order_note
@@ -25,7 +25,8 @@ def checked(
     confounders: Confounders | None = None,
 ) -> tuple[Features, Design]:
     """For one test of all of x."""
-    features, notes = as_features(x), order_note(x, y, stacklevel=4)
+    features = as_features(x)
+    notes = [*features.notes, *order_note(x, y, stacklevel=4)]
     design = find_design(y, len(features), control, nan_policy, confounders)
     notes += id_notes(features) if design.subjects is None else []
     features, design, fitted = complete(features, design.noting(*notes), nan_policy)
@@ -38,17 +39,18 @@ def find_design(
     control: Hashable | None,
     nan_policy: str,
     confounders: Confounders | None,
-    any_classes: bool = False,
+    each: str | None = None,
 ) -> Design:
     """Of the n rows, those that have a label, a stratum and every covariate."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     codes, labels = checked_labels(y, n, nan_policy)
-    counts, notes = confounders.counts if confounders else None, []
+    counts, notes = (confounders.counts, [*confounders.notes]) if confounders else (None, [])
     if counts is not None:
         codes = np.where(counts == 0, -1, codes)
     tallies = count_labels(codes, labels, counts)
-    control = choose_control(tallies, control, any_classes)
-    notes += [] if any_classes or counts is not None else count_notes(tallies)
+    control = choose_control(tallies, control, each)
+    notes += label_notes(list(tallies))
+    notes += [] if each or counts is not None else count_notes(tallies)
     if confounders and len(lacking := confounders.missing_rows(nan_policy)):
         codes, names = codes.astype(np.intp), confounders.described
         codes[lacking] = -1

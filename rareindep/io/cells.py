@@ -94,6 +94,18 @@ def trimmed(raw: pa.Array, missing: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(text), missing), _NULL, text)
 
 
+def as_text(cells: pa.Array) -> pa.Array:
+    """Cells of any plain type as text, which is empty where one is null or NaN."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+        # Arrow would write 1e+15 and larger ids with an exponent.
+        if pc.all(
+            pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 2.0**63))
+        ).as_py():
+            cells = cells.cast(pa.int64(), safe=False)
+    return cells.cast(pa.string()).fill_null("")
+
+
 def missing_spellings(extra: Iterable[str]) -> pa.Array:
     return pa.array(sorted(MISSING | {word.strip().lower() for word in extra}))
 

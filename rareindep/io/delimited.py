@@ -32,7 +32,7 @@ class DelimitedSource(Source):
         super().__init__()
         self._file = file
         self._encoding = marked_encoding(start, options.encoding)
-        self._has_guessed = False
+        self._has_guessed, self._has_named_rows = False, options.features_in_rows
         self._is_padded = True  # else one space, and no more, parts two cells
         # Arrow builds a lookup table of these per column and block, so add others only when met.
         self._nulls = {"", "NA", "?"}
@@ -135,7 +135,8 @@ class DelimitedSource(Source):
         line = data.lstrip("\n").partition("\n")[0]
         if 2 * len(longer) <= len(rows):
             return layout.fit_header(header, rows)
-        if has_row_names(header, longer, line, self.delimiter):
+        is_named = self._has_named_rows and any(row[-1].strip() for row in longer)
+        if is_named or has_row_names(header, longer, line, self.delimiter):
             self._is_padded, self.set_apart[0] = not is_exact, "row names"
             self.note("The header has no cell for the first column, which is taken as row names.")
             return ["", *header]

@@ -1,68 +1,139 @@
-"""AnnData's .h5ad files: the annotations of `obs`, then a column per gene of the matrix X."""
+"""AnnData, as an object or as an .h5ad file: the annotations of `obs`, and a matrix of genes."""
 
 import io
 import warnings
-from collections.abc import Generator, Mapping
-from functools import partial
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rareindep.errors import FileError
+from rareindep.errors import FileError, InputError
 from rareindep.io.extras import extra
-from rareindep.io.source import ANNOTATION, NUMBERS, Block, Source, row_place
+from rareindep.io.matrix import MatrixSource
+from rareindep.io.source import ANNOTATION, listed
+from rareindep.messages import Note, option, setting
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
-_CELLS_PER_BLOCK = 1 << 23
+_SAMPLED_ROWS = 1000
+
+Chosen = tuple[Any, pd.Index, list[Note]]  # a matrix, its genes, and notes on the choice
 
 
-class AnnDataSource(Source):
+def matrix_of(data: Any, layer: str | None) -> Chosen:
+    """Of an AnnData object."""
+
+    def read(key: str) -> tuple[Any, pd.Index]:
+        own = data.raw if key == "raw/X" else data
+        matrix = data.layers[key.removeprefix("layers/")] if key.startswith("layers/") else own.X
+        return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix, own.var_names
+
+    layers = [name for name in data.layers if name is not None]
+    return _chosen(read, layer, data.X is not None, layers, data.raw is not None)
+
+
+def _chosen(
+    read: Callable[[str], tuple[Any, pd.Index]],
+    layer: str | None,
+    has_x: bool,
+    layers: Sequence[str],
+    has_raw: bool,
+) -> Chosen:
+    keys = {"raw": "raw/X"} if has_raw else {}
+    for name in layers:  # one that is itself called raw must remain within reach
+        keys[f"layers/{name}" if name in keys else name] = f"layers/{name}"
+    choice = f" may be {listed(list(keys), 20)}."
+    if layer not in keys and (layer is not None or not has_x):
+        lacking = "no matrix X" if layer is None else f"no layer {layer!r}"
+        advice = [option("layer"), choice] if keys else ["It has no layers and no raw."]
+        raise InputError(f"The AnnData has {lacking}. ", *advice)
+    matrix, genes = read("X" if layer is None else keys[layer])
+    if not matrix.dtype.isnative:
+        matrix = matrix.astype(matrix.dtype.newbyteorder("="))
+    notes = []
+    if layer is None and keys and matrix.size and (matrix[:_SAMPLED_ROWS] < 0).sum():
+        text = "X has negative values, so it looks scaled. To test other values, "
+        notes.append(Note(text, option("layer"), choice))
+    if layer == "raw" and "layers/raw" in keys:
+        other = setting("layer", "layers/raw")
+        notes.append(Note("The values are those of .raw. For the layer of that name, give ", other))
+    return matrix, genes, notes
+
+
+class AnnDataSource(MatrixSource):
     is_typed = True
 
-    def __init__(self, file: Path | bytes) -> None:
-        super().__init__()
-        anndata, h5py = (extra(name, "anndata", ".h5ad") for name in ("anndata", "h5py"))
-        try:
-            with (
-                h5py.File(io.BytesIO(file) if isinstance(file, bytes) else file, "r") as stored,
-                warnings.catch_warnings(action="ignore"),
-            ):
-                # Only these three, since layers and raw counts may be larger than X.
-                matrix, obs, var = (
-                    anndata.io.read_elem(stored[key]) for key in ("X", "obs", "var")
-                )
-                genes = anndata.utils.make_index_unique(var.index.astype(str))
-        except Exception as error:  # anndata's own errors share no other base
-            raise FileError(
-                f"The HDF5 file is damaged, or is not AnnData with X, obs and var ({error})."
-            ) from None
-        if not var.index.is_unique:
-            self.note("Genes that share a name are told apart by -1, -2 and so on.")
-        self.matrix, self.matrix_start = matrix, len(obs.columns)
-        self.header = [f"{name} (obs)" if name in genes else str(name) for name in obs.columns]
-        self.header += list(genes)
-        self.kinds = dict.fromkeys(range(self.matrix_start, len(self.header)), NUMBERS)
-        self.set_apart = dict.fromkeys(range(self.matrix_start), ANNOTATION)
-        self._obs = [self._annotation(k, obs.iloc[:, k]) for k in range(self.matrix_start)]
+    def __init__(self, file: Path | bytes, layer: str | None) -> None:
+        obs, (matrix, genes, notes) = _read(
+            io.BytesIO(file) if isinstance(file, bytes) else file, layer
+        )
+        columns = [(str(name), obs.iloc[:, k]) for k, name in enumerate(obs.columns)]
+        super().__init__([(name, _cells(own)) for name, own in columns], genes.astype(str), matrix)
+        self.notes += notes
+        self.ids = pa.array(obs.index.astype(str), pa.string())
+        self.set_apart = dict.fromkeys(range(len(columns)), ANNOTATION)
+        self.name_annotations(len(columns), "obs")
+        for index, (_, own) in enumerate(columns):
+            if isinstance(own.dtype, pd.CategoricalDtype):
+                levels = list(map(str, own.cat.categories))
+                self.categories[index] = levels if own.cat.ordered else None
 
-    def _annotation(self, index: int, column: pd.Series) -> pa.Array:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            levels = list(map(str, column.cat.categories))
-            self.categories[index] = levels if column.cat.ordered else None
-            codes = column.cat.codes.to_numpy()
-            return pa.array(levels, pa.string()).take(pa.array(codes, mask=codes < 0))
-        cells = pa.array(column, from_pandas=True)
-        return cells.cast(pa.string()) if pa.types.is_large_string(cells.type) else cells
 
-    def blocks(self, wanted: Mapping[int, str | None]) -> Generator[Block, None, None]:
-        genes = [index for index in wanted if index >= self.matrix_start]
-        matrix = self.matrix[:, np.array(genes, int) - self.matrix_start]
-        step = max(_CELLS_PER_BLOCK // len(wanted), 1)
-        for start in range(0, matrix.shape[0], step):
-            rows = matrix[start : start + step]
-            values = rows.toarray() if hasattr(rows, "toarray") else rows
-            cells = dict(zip(genes, map(pa.array, values.T), strict=True))
-            cells |= {k: self._obs[k].slice(start, step) for k in wanted if k < self.matrix_start}
-            yield Block(cells, partial(row_place, start + 1))
+def _read(file: Path | io.BytesIO, layer: str | None) -> tuple[pd.DataFrame, Chosen]:
+    anndata, h5py = (extra(name, "anndata", ".h5ad") for name in ("anndata", "h5py"))
+    try:
+        with h5py.File(file, "r") as stored, warnings.catch_warnings(action="ignore"):
+            if not isinstance(stored["obs"], h5py.Group):  # as before AnnData 0.7
+                return (data := anndata.read_h5ad(file)).obs, matrix_of(data, layer)
+
+            def read(key: str) -> tuple[Any, pd.Index]:
+                """Only this matrix, since the others may be larger."""
+                genes = anndata.io.read_elem(stored["raw/var" if key == "raw/X" else "var"]).index
+                return _matrix(stored[key], anndata), genes
+
+            def has(key: str) -> bool:
+                return key in stored and stored[key].attrs.get("encoding-type") != "null"
+
+            found = has("X"), list(stored.get("layers", [])), has("raw") and has("raw/X")
+            return _obs(stored["obs"], anndata), _chosen(read, layer, *found)
+    except InputError as error:
+        raise FileError(*error.args) from None
+    except Exception as error:  # anndata's own errors share no other base
+        raise FileError(
+            f"The HDF5 file is damaged, or is not AnnData with obs and var ({error})."
+        ) from None
+
+
+def _matrix(stored: Any, anndata: Any) -> Any:
+    """SciPy's sparse matrices take only this machine's byte order."""
+    if not hasattr(stored, "keys") or all(stored[key].dtype.isnative for key in stored):
+        return anndata.io.read_elem(stored)
+    from scipy import sparse
+
+    parts = tuple(_native(stored[key][()]) for key in ("data", "indices", "indptr"))
+    kind = getattr(sparse, stored.attrs["encoding-type"])
+    return kind(parts, shape=tuple(stored.attrs["shape"]))
+
+
+def _obs(stored: Any, anndata: Any) -> pd.DataFrame:
+    """Nor does pandas take another byte order."""
+
+    def read(function: Callable[[Any], Any], name: str, elem: Any, iospec: object) -> Any:
+        found = function(elem)
+        return _native(found) if isinstance(found, np.ndarray) else found
+
+    return anndata.experimental.read_dispatched(stored, read)
+
+
+def _native(values: np.ndarray) -> np.ndarray:
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels, codes = list(map(str, column.cat.categories)), column.cat.codes.to_numpy()
+        return pa.array(levels, pa.string()).take(pa.array(codes, mask=codes < 0))
+    cells = pa.array(column, from_pandas=True)
+    return cells.cast(pa.string()) if pa.types.is_large_string(cells.type) else cells

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rareindep.errors import FileError
-from rareindep.io.cells import MISSING_LABELS
+from rareindep.io.cells import MISSING_LABELS, as_text
 from rareindep.io.missing import MissingCodes
 from rareindep.io.source import Block, listed, shown
 from rareindep.io.table import ReadOptions
@@ -24,7 +24,7 @@ _MOST_SPELLINGS = 1000  # keeps memory bounded when the label column is in truth
 
 
 def normalise_label(text: object) -> str:
-    """The one spelling in which a file's labels are compared.
+    """The one spelling in which the labels of a text file or a spreadsheet are compared.
 
     Parameters
     ----------
@@ -53,14 +53,23 @@ def normalise_label(text: object) -> str:
 
 
 class LabelReader:
-    """Reads a label column block by block, and remembers the spellings it has merged."""
+    """Reads a label column block by block, and remembers the spellings it has merged.
 
-    def __init__(self, name: str, options: ReadOptions, codes: MissingCodes) -> None:
+    A typed file's labels stay as they are written.
+    """
+
+    def __init__(
+        self, name: str, options: ReadOptions, codes: MissingCodes, is_typed: bool
+    ) -> None:
         self._codes, self._own_codes = codes, MissingCodes(options.missing_label, "--missing-label")
         missing = [*options.missing, *options.missing_label]
         self._given = {normalise_label(code): code for code in missing}
-        self._name = name
-        self._missing = set(map(normalise_label, MISSING_LABELS)) | self._given.keys()
+        self._name, self._is_typed = name, is_typed
+        self._missing = {
+            "",
+            *self._given,
+            *map(normalise_label, () if is_typed else MISSING_LABELS),
+        }
         self._canonical: dict[str, str] = {}
         self._n_unlabelled = 0
         self._first_unlabelled = ""
@@ -68,7 +77,7 @@ class LabelReader:
     def read(self, block: Block, index: int) -> pd.Categorical:
         cells = block.cells[index]
         try:
-            encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
+            encoded = as_text(cells).dictionary_encode()
         except pa.ArrowException:
             raise FileError(
                 f"The column {shown(self._name)} holds {cells.type} values, not class labels. "
@@ -76,13 +85,15 @@ class LabelReader:
             ) from None
         spellings = encoded.dictionary.to_pylist()
         labels = list(map(normalise_label, spellings))
-        if len(self._canonical) < _MOST_SPELLINGS:
-            self._canonical.update(zip(map(str.strip, spellings), labels, strict=True))
         if self._given:
             for label, count in zip(labels, np.bincount(encoded.indices).tolist(), strict=True):
                 if label in self._given:
                     self._codes.blanks(self._given[label], count, self._name)
                     self._own_codes.blanks(self._given[label], count, self._name)
+        if self._is_typed:
+            labels = self._as_declared(spellings, labels)
+        if len(self._canonical) < _MOST_SPELLINGS:
+            self._canonical.update(zip(map(str.strip, spellings), labels, strict=True))
         classes = pd.Index(sorted(set(labels) - self._missing), dtype=str)
         codes = classes.get_indexer(labels).astype(np.int32)[encoded.indices.to_numpy()]
         unlabelled = np.flatnonzero(codes < 0)
@@ -90,6 +101,12 @@ class LabelReader:
             self._first_unlabelled = block.place(int(unlabelled[0]))
         self._n_unlabelled += len(unlabelled)
         return pd.Categorical.from_codes(codes, classes)
+
+    def _as_declared(self, spellings: list[str], labels: list[str]) -> list[str]:
+        return [
+            label if label in self._missing else own
+            for own, label in zip(spellings, labels, strict=True)
+        ]
 
     def notes(self) -> list[str]:
         spellings: dict[str, list[str]] = {}
@@ -107,6 +124,7 @@ class LabelReader:
             rows = "1 row has no label, on" if count == 1 else f"{count:,} rows have no label, from"
             spelled = f" ({listed(absent)} counts as missing)" if absent else ""
             notes.append(f"{rows} {self._first_unlabelled}{spelled}.")
-        for label in sorted(_SUMMARY_ROWS & spellings.keys() - self._missing):
+        summaries = (own for own in spellings if own.casefold() in _SUMMARY_ROWS)
+        for label in sorted(set(summaries) - self._missing):
             notes.append(f"{shown(label)} is read as a class. If it is a summary row, remove it.")
         return notes + self._own_codes.notes()

@@ -4,47 +4,36 @@ import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
-import pyarrow as pa
 
-from rareindep.io.cells import MISSING_LABELS
+from rareindep.io.cells import MISSING_LABELS, as_text
 from rareindep.io.missing import MissingCodes
-from rareindep.io.source import Source, shown
+from rareindep.io.source import Block, Source, shown
 
 
 class LevelReader:
-    """Levels are as written, without padding: AA and Aa differ."""
+    """Levels are as written, so AA and Aa differ. Only a format without types has padding."""
 
     def __init__(self, source: Source, codes: MissingCodes) -> None:
         self._source, self._codes = source, codes
 
-    def counts(self, cells: pa.Array, name: str) -> dict[str, int]:
-        """The cells at each level, in order of appearance."""
-        counts: dict[str, int] = {}
-        for level, count in zip(*self._levels(cells, name)[:2], strict=True):
-            if level is not None:
-                counts[level] = counts.get(level, 0) + count
-        return counts
-
-    def read(self, cells: pa.Array, name: str, numbers: Mapping[str, float]) -> np.ndarray:
-        levels, _, positions = self._levels(cells, name)
-        return np.array([np.nan if level is None else numbers[level] for level in levels])[
-            positions
-        ]
-
-    def _levels(self, cells: pa.Array, name: str) -> tuple[list[str | None], list[int], np.ndarray]:
-        encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
+    def read(self, block: Block, index: int, name: str, numbers: Mapping[str, float]) -> np.ndarray:
+        encoded, is_typed = (
+            as_text(block.cells[index]).dictionary_encode(),
+            self._source.part(index).is_typed,
+        )
         positions = encoded.indices.to_numpy()
         counts, texts = np.bincount(positions).tolist(), encoded.dictionary.to_pylist()
-        levels = [self.level(text, n, name) for text, n in zip(texts, counts, strict=True)]
-        return levels, counts, positions
+        levels = (self._level(*own, name, is_typed) for own in zip(texts, counts, strict=True))
+        return np.array([np.nan if own is None else numbers[own] for own in levels])[positions]
 
-    def level(self, text: str, count: int, name: str) -> str | None:
+    def _level(self, text: str, count: int, name: str, is_typed: bool) -> str | None:
         """The level of `count` cells with this text, or None if they are missing."""
-        level = unicodedata.normalize("NFC", text.strip())
-        if not level or self._codes.blanks(level, count, name):
+        if not text.strip() or self._codes.blanks(text, count, name):
             return None
-        # Where a format has no null of its own, NA is how it says so.
-        if not self._source.is_typed and level.lower() in MISSING_LABELS:
+        if is_typed:
+            return text
+        level = unicodedata.normalize("NFC", text.strip())
+        if level.lower() in MISSING_LABELS:  # as such a format has no null of its own
             self._source.note(f"In the category {shown(name)}, {shown(level)} counts as missing.")
             return None
         return level

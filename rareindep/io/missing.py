@@ -64,7 +64,7 @@ class MissingCodes:
         if count := blanked.total():
             cells = f"{count:,} cells" if count > 1 else "1 cell"
             return f"The missing code {shown(code)} blanked {cells}, in {listed(list(blanked))}."
-        note = f"The missing code {shown(code)} matches no cell of the features or the label."
+        note = f"The missing code {shown(code)} matches no cell of the columns that are used."
         if len(parts := code.replace(",", " ").replace(";", " ").split()) > 1:
             options = " ".join(f"{self._option}={part}" for part in parts)
             return f"{note} Give each code by itself: {options}"

@@ -29,7 +29,7 @@ class ColumnNames:
         self._positions = {name: index for index, name in enumerate(self.names)}
         self._doubt = source.doubt
         numbers = sum(map(looks_like_number, self._header))
-        if not source.is_typed and 2 * numbers > len(self._header):
+        if not source.is_typed and source.matrix is None and 2 * numbers > len(self._header):
             self._doubt = _NO_HEADER
             source.note(f"The column names are mostly numbers. {_NO_HEADER}")
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:

@@ -1,5 +1,6 @@
 """Turn the cells of number columns into floats, or say which cell is in the way."""
 
+from collections import defaultdict
 from contextlib import suppress
 
 import numpy as np
@@ -33,10 +34,17 @@ class NumberReader:
         self._codes = codes
         self._has_codes: set[int] = set()
         self._is_truth = [profile.kind == TRUTH_VALUES for profile in profiles]
-        marks = {profile.decimal for profile in profiles if profile.kind == NUMBERS} - {None}
-        self._marks_differ = len(marks) > 1
-        shared = marks.pop() if len(marks) == 1 else None
-        self._decimals = [options.decimal or profile.decimal or shared for profile in profiles]
+        self._marks: dict[Source, set[str]] = defaultdict(set)  # that each file's cells prove
+        for index, profile in enumerate(profiles):
+            if profile.kind == NUMBERS and profile.decimal:
+                self._marks[source.part(index)].add(profile.decimal)
+        self._decimals = []
+        for index, profile in enumerate(profiles):
+            marks = self._marks[source.part(index)]
+            shared = next(iter(marks)) if len(marks) == 1 else None
+            is_own = source.part(index) is source.part(len(profiles) - 1)  # not the samples' file
+            asked = options.decimal if is_own or not marks else None
+            self._decimals.append(asked or profile.decimal or shared)
         self._told_of_grouping = options.decimal is not None
 
     def hint(self, index: int) -> str | None:
@@ -83,10 +91,10 @@ class NumberReader:
         if not ambiguous.true_count:
             return None
         # Semicolons come from countries where a point may separate thousands.
-        if self._source.delimiter != ";" and not self._marks_differ:
+        if (file := self._source.part(index)).delimiter != ";" and len(self._marks[file]) < 2:
             ambiguous = pc.and_(ambiguous, cells.is_grouped("."))
             if not ambiguous.true_count:
-                if self._source.delimiter != ",":
+                if file.delimiter != ",":
                     self._source.note(
                         "The point in numbers such as 1.234 is read as a decimal point. "
                         f"If it separates thousands, {_DECIMAL_OPTION} to ','."

@@ -1,8 +1,11 @@
 """The files of Stata, SPSS and SAS, through pyreadstat. They are held in memory whole."""
 
+import codecs
 import io
 import re
+import struct
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +16,8 @@ from rareindep.io.extras import extra
 from rareindep.io.missing import MissingCodes
 from rareindep.io.source import HeldSource, listed, number_text, shown
 from rareindep.io.table import ReadOptions
+
+_ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8", "shift_jis": "shift_jis"}
 
 
 class Package(NamedTuple):
@@ -48,6 +53,9 @@ class PackageSource(HeldSource):
             labels = self._catalog_labels(file, about)
         self._codes = MissingCodes([*options.missing, *options.missing_label])
         self.header = list(columns)
+        if name := _weight_variable(package, content, about):
+            self.weights = [own.upper() for own in self.header].index(name.upper())
+            self.set_apart[self.weights] = "the file's weights"
         for index, (name, cells) in enumerate(columns.items()):
             is_narrow = about.readstat_variable_types.get(name) == "float"
             self.columns.append(pa.array(cells, pa.float32() if is_narrow else None))
@@ -74,7 +82,13 @@ class PackageSource(HeldSource):
         # A missing code keeps its own text, so that it is blanked and counted like any other.
         codes = {value for value in present if self._codes.match(number_text(value)) is not None}
         values = [value for value in present if value not in codes]
+        # A blank label is none. Stata's labels of .a to .z have letters for keys.
+        is_text = bool(present) and isinstance(present[0], str)
+        labels = {
+            k: text for k, text in labels.items() if text.strip() and isinstance(k, str) == is_text
+        }
         if values and all(value in labels for value in values):
+            labels = self._told_apart(index, labels, values)
             texts = {
                 value: number_text(value) if value in codes else labels[value] for value in present
             }
@@ -92,11 +106,53 @@ class PackageSource(HeldSource):
                 "missing option (--missing)."
             )
 
+    def _told_apart(self, index: int, labels: dict[Any, str], values: list[Any]) -> dict[Any, str]:
+        """Codes are the values, and labels only name them."""
+        counts = Counter(labels.values())
+        if twice := [text for text, n in Counter(labels[v] for v in values).items() if n > 1]:
+            self.cautions[index] = (
+                f"In {shown(self.header[index])}, several codes have the label {listed(twice)}. "
+                "They stay apart, each with its code in brackets."
+            )
+        return {
+            code: f"{text} ({number_text(code)})"
+            if counts[text] > 1 and (text in twice or code not in values)
+            else text
+            for code, text in labels.items()
+        }
+
+
+def _weight_variable(package: Package, content: bytes, about: Any) -> str | None:
+    """The name that an SPSS file's header gives, which pyreadstat does not pass on.
+
+    The layouts are those of GNU PSPP's developers' guide.
+    """
+    if package.reader == "read_por":
+        lines = b"".join(content[:4096].splitlines())
+        found = re.search(rb"4[0-9A-T]+/(?:5[0-9A-T]+/)?6([0-9A-T]+)/", lines[464:])
+        return lines[464:][found.end() :][: int(found[1], 30)].decode("latin-1") if found else None
+    if package.reader != "read_sav":
+        return None
+    order = "<" if content[64] else ">"
+    (wanted,), at, numbers = struct.unpack_from(f"{order}i", content, 76), 176, 0
+    for _ in range(wanted):  # a text variable takes a record for each 8 bytes
+        width, has_label, missing = struct.unpack_from(f"{order}3i", content, at + 4)
+        at, numbers = at + 32, numbers + (width == 0)
+        if has_label:
+            at += 4 + -(-struct.unpack_from(f"{order}i", content, at)[0] // 4) * 4
+        at += 8 * abs(missing)
+    types = about.readstat_variable_types
+    return (
+        [name for name in about.column_names if types[name] != "string"][numbers - 1]
+        if wanted
+        else None
+    )
+
 
 def _read(package: Package, content: bytes, options: ReadOptions | None = None) -> tuple[Any, Any]:
     pyreadstat = extra("pyreadstat", "readstat", package.name)
     takes_encoding = options and options.encoding and package.reader != "read_por"
-    encoding = {"encoding": options.encoding} if options and takes_encoding else {}
+    encoding = {"encoding": _for_iconv(options.encoding)} if options and takes_encoding else {}
     try:
         with warnings.catch_warnings(action="ignore"):
             reader = getattr(pyreadstat, package.reader)
@@ -107,7 +163,17 @@ def _read(package: Package, content: bytes, options: ReadOptions | None = None) 
         ValueError,
         OverflowError,
     ) as error:
+        advice = "try another encoding" if encoding else "set the encoding option (--encoding)"
         raise FileError(
-            f"The {package.name} file cannot be read ({error}). If it is whole, set the encoding "
-            "option (--encoding) or save it as CSV."
+            f"The {package.name} file cannot be read ({error}). If it is whole, {advice} or save "
+            "it as CSV."
         ) from None
+
+
+def _for_iconv(encoding: Any) -> str:
+    """ReadStat knows fewer spellings of a name than Python does."""
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return str(encoding)
+    return _ICONV_NAMES.get(name, name.replace("_", "-"))

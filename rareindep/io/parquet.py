@@ -37,6 +37,10 @@ class ParquetSource(Source):
             for column in described
             if column["pandas_type"] == "categorical" and not column["metadata"]["ordered"]
         }
+        indices = (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        self.index_column = next(
+            (self.header.index(own) for own in indices if own in self.header), None
+        )
         for index, field in enumerate(parquet.schema_arrow):
             if pa.types.is_dictionary(field.type) and field.type.ordered:
                 self.categories[index] = self._order(parquet, index)
@@ -45,6 +49,15 @@ class ParquetSource(Source):
 
     def _order(self, parquet: pa.parquet.ParquetFile, index: int) -> list[str] | None:
         """Each row group has its own list of levels, which some programs write in part."""
+        name, about = shown(self.header[index]), parquet.metadata
+        leaf = [own.path for own in parquet.schema].index(self.header[index])
+        groups = map(about.row_group, range(about.num_row_groups))
+        if not all(own.column(leaf).has_dictionary_page for own in groups if own.num_rows):
+            self.cautions[index] = (
+                f"The file calls {name} ordered but does not hold its order, so none is used. "
+                "Write it again with use_dictionary=True."
+            )
+            return None
         orders = [
             list(map(str, chunk.dictionary.to_pylist()))
             for group in range(parquet.num_row_groups)
@@ -53,7 +66,6 @@ class ParquetSource(Source):
         longest = max(orders, key=len, default=[])
         if all([level for level in longest if level in order] == order for order in orders):
             return longest
-        name = shown(self.header[index])
         self.cautions[index] = f"The file gives several orders for {name}, so none is used."
         return None
 

@@ -88,7 +88,7 @@ def iter_table(
     2
     """
     file = TableFile(path, options)
-    label_index, named = file.find(label), list(map(file.find, columns or ()))
+    label_index, named = file.find_role(label), list(map(file.find, columns or ()))
     chosen = file.select(label_index, named, columns is None, Categories.NEVER)
     yield from file.batches(label_index, chosen, {})
 

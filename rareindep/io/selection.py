@@ -9,6 +9,8 @@ from rareindep.io.names import ColumnNames
 from rareindep.io.source import NUMBERS, Source, listed, shown
 from rareindep.io.survey import EMPTY, TEXT, TRUTH_VALUES, Profile
 
+_MOST_CODES = 20
+
 
 class Categories(Enum):
     """When a column of text is a feature."""
@@ -38,6 +40,8 @@ class Selector:
     def select(self, named: Sequence[int], candidates: Sequence[int]) -> Selection:
         """The named columns, and those of the candidates that hold features."""
         chosen, spare, is_named = Selection(), set(self._header.spare()), set(named)
+        for index in [] if self._categories is Categories.NEVER else {*named, *candidates}:
+            self._take_as_declared(index)
         for index in candidates:
             if (reason := self._reason_to_leave(index)) is None:
                 chosen.unasked.append(index)
@@ -49,6 +53,20 @@ class Selector:
         chosen.categories = list(filter(self._is_category, dict.fromkeys(chosen.features)))
         self._report(chosen, candidates)
         return chosen
+
+    def _take_as_declared(self, index: int) -> None:
+        """A typed file's text is a category, unless it is too many different numbers for one."""
+        source, profile = self._source, self._profiles[index]
+        if not (source.part(index).is_typed and profile.spellings) or profile.stored_as:
+            return
+        if profile.kind == "dates":
+            profile.stored_as = TEXT
+        elif profile.kind in (NUMBERS, TRUTH_VALUES) and index not in source.categories:
+            if profile.spellings <= _MOST_CODES or profile.numbers < profile.filled:
+                source.categories[index] = None
+            else:
+                name = shown(self._header.names[index])
+                source.cautions[index] = f"{name} is stored as text, and is read as numbers."
 
     def _is_category(self, index: int) -> bool:
         is_text = self._profiles[index].kind == TEXT or index in self._source.categories

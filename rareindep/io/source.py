@@ -41,6 +41,22 @@ class Source(ABC):
         self.faults: dict[int, str] = {}  # why it cannot be used
         self.matrix: Any = None  # where the columns from `matrix_start` on are one array already
         self.matrix_start = 0
+        self.roles: dict[str, int] = {}  # the column that a name means as a label or a confounder
+        self.ids: pa.Array | None = None  # of the rows, if they are in no column
+        self.index_column: int | None = None  # where a frame's index was stored
+        self.blanked: Any = None  # the `MissingCodes`, if they were applied to the matrix
+        self.weights: int | None = None  # the column that the file declares as such
+
+    def part(self, index: int) -> "Source":
+        """The file that this column comes from, whose types and decimal mark it has."""
+        return self
+
+    def name_annotations(self, count: int, suffix: str) -> None:
+        """The first columns describe the rows. One that is named as a feature is gets a suffix."""
+        features = set(self.header[count:]) - {""}
+        for index, name in enumerate(self.header[:count]):
+            self.roles[name] = index
+            self.header[index] = f"{name} ({suffix})" if name in features else name
 
     @abstractmethod
     def blocks(self, wanted: Mapping[int, str | None]) -> Generator[Block, None, None]:

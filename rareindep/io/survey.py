@@ -29,6 +29,7 @@ class Profile:
     words: set[str] = field(default_factory=set)
     first_word: tuple[Block, int] | None = None
     stored_as: str | None = None
+    spellings: int = 0  # of text, in the block that has the most
 
     @property
     def kind(self) -> str:
@@ -52,6 +53,7 @@ class Profile:
     def add(self, block: Block, index: int, missing: pa.Array) -> None:
         raw = block.cells[index]
         if pa.types.is_string(raw.type):
+            self.spellings = max(self.spellings, len(raw.unique()))
             self._add_text(Cells(raw, missing), block)
         elif pa.types.is_floating(raw.type):
             values = raw.cast(pa.float64())

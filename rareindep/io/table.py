@@ -28,6 +28,15 @@ class ReadOptions:
     missing_label : tuple of str
         The same in the label column alone, for a 0 that means unknown there and is a genotype
         elsewhere.
+    layer : str, optional
+        The layer of an .h5ad file to read in place of X, or "raw".
+    features_in_rows : bool, default False
+        The file has a row per feature, named in its first column, and a column per sample.
+    samples : str, optional
+        The path of a second file with a row per sample, such as its label and covariates. It is
+        joined by id, and samples that only one file has are left out with a note.
+    id : str, optional
+        The column of ids in that file. The default is its first.
     """
 
     delimiter: str | None = None
@@ -37,6 +46,10 @@ class ReadOptions:
     header: bool = True
     missing: tuple[str, ...] = ()
     missing_label: tuple[str, ...] = ()
+    layer: str | None = None
+    features_in_rows: bool = False
+    samples: str | None = None
+    id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,7 @@ class Table:
     values : numpy.ndarray
         Of float64 in C order, a column per name, with NaN for missing.
     labels : pandas.Categorical
-        In the form of `normalise_label`.
+        As a typed file declares them, and else in the form of `normalise_label`.
     left_out : dict
         The reason for each column that is no feature.
     notes : list of str

@@ -1,10 +1,10 @@
 """An opened table of any format: its names, what its columns hold, and its rows in batches."""
 
+import copy
 import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from pathlib import Path
+from contextlib import closing, suppress
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rareindep.errors import FileError
-from rareindep.io.cells import missing_spellings
+from rareindep.io.cells import as_text, missing_spellings
 from rareindep.io.labels import LabelReader
 from rareindep.io.levels import LevelReader
 from rareindep.io.missing import MissingCodes
-from rareindep.io.names import ColumnNames
+from rareindep.io.names import AbsentColumnError, ColumnNames
 from rareindep.io.numbers import NumberReader
-from rareindep.io.opening import open_source
+from rareindep.io.opening import naming, open_source
 from rareindep.io.selection import Categories, Selection, Selector
-from rareindep.io.source import AS_WRITTEN, shown
-from rareindep.io.survey import EMPTY, Profile, survey
+from rareindep.io.source import AS_WRITTEN, NUMBERS, shown
+from rareindep.io.survey import EMPTY, TEXT, Profile, survey
 from rareindep.io.table import ReadOptions, Table
+from rareindep.messages import Term, option
 
 
 class TableFile:
@@ -30,19 +31,45 @@ class TableFile:
 
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
         self.path, self.options = path, options
-        with self._naming():
-            self.source = open_source(Path(path), options)
+        self.source = open_source(path, options)
+        with naming(self.path):
             self.header = ColumnNames(self.source, options.header or any(self.source.header))
         self._profiles: list[Profile] = []
 
     def find(self, name: str) -> int:
-        with self._naming():
+        with naming(self.path):
             return self.header.find(name)
+
+    def find_role(self, name: str) -> int:
+        """A label, confounder or filter, for which an annotation comes before a feature."""
+        try:
+            return self.source.roles[name] if name in self.source.roles else self.find(name)
+        except AbsentColumnError as error:
+            raise AbsentColumnError(*error.args, *self._if_transposed(name)) from None
+
+    def _if_transposed(self, name: str) -> list[str | Term]:
+        """A hint, where the first column names the rows and only numbers follow, or it has this."""
+        if self.source.matrix is not None or self.options.samples:
+            return []
+        with suppress(FileError):
+            first = self.source.index_column or 0
+            rows = list(self.texts(first, most_blocks=1))
+            kinds = [own.kind for own in self._survey([])]
+            is_matrix = kinds[first] == TEXT and len(set(rows)) > 0.9 * len(rows)
+            if name in rows or (is_matrix and kinds.count(NUMBERS) >= max(len(kinds) - 3, 4)):
+                return [
+                    "\nIf the file has a row per feature, set ",
+                    option("features_in_rows"),
+                    ". A label in a second file comes with ",
+                    option("samples"),
+                    ".",
+                ]
+        return []
 
     def column_names(self) -> list[str]:
         """Without the empty columns that are there only because of extra delimiters."""
         spare = self.header.spare()
-        with self._naming():
+        with naming(self.path):
             profiles = self._survey(spare) if spare else []
         absent = {index for index in spare if profiles[index].kind == EMPTY}
         return [name for index, name in enumerate(self.header.names) if index not in absent]
@@ -51,7 +78,7 @@ class TableFile:
         self, label: int | None, named: Sequence[int], every: bool, categories: Categories
     ) -> Selection:
         """The `named` columns and, with `every`, all the others that hold features."""
-        with self._naming():
+        with naming(self.path):
             if label is not None and label in named:
                 name = shown(self.header.names[label])
                 raise FileError(f"The label {name} cannot also be a feature. Leave it out.")
@@ -70,16 +97,18 @@ class TableFile:
         Without a `label`, every row's is missing.
         """
         names, source, options = self.header.names, self.source, self.options
-        codes = MissingCodes(options.missing)
+        codes = copy.deepcopy(source.blanked) or MissingCodes(options.missing)
         numbers = NumberReader(source, names, self._profiles, options, codes)
-        labels = LabelReader("" if label is None else names[label], options, codes)
+        labels = LabelReader("", options, codes, False)
+        if label is not None:
+            labels = LabelReader(names[label], options, codes, source.part(label).is_typed)
         categories = LevelReader(source, codes)
         wanted: dict[int, str | None] = {} if label is None else {label: None}
         wanted |= dict.fromkeys(levels, AS_WRITTEN)
         plain = [index for index in chosen.features if index not in levels]
         wanted |= {index: numbers.hint(index) for index in plain}
         own_names, is_empty = [names[index] for index in chosen.features], True
-        with self._naming(), closing(source.blocks(wanted)) as blocks:
+        with naming(self.path), closing(source.blocks(wanted)) as blocks:
             for block in blocks:
                 if label is None:
                     none = np.full(len(block.cells[chosen.features[0]]), -1)
@@ -89,7 +118,7 @@ class TableFile:
                 by_column = np.empty((len(own_names), len(classes)))
                 for column, index in zip(by_column, chosen.features, strict=True):
                     if index in levels:
-                        column[:] = categories.read(block.cells[index], names[index], levels[index])
+                        column[:] = categories.read(block, index, names[index], levels[index])
                     else:
                         numbers.read(block, index, column)
                 notes = source.notes + labels.notes() + codes.notes()
@@ -102,23 +131,17 @@ class TableFile:
                 )
 
     def texts(self, index: int, most_blocks: int | None = None) -> pd.Categorical:
-        """A column's cells as they are written, without padding. None counts as missing."""
-        with self._naming(), closing(self.source.blocks({index: AS_WRITTEN})) as blocks:
+        """A column's cells as written, without a text file's padding. No word means missing."""
+        with naming(self.path), closing(self.source.blocks({index: AS_WRITTEN})) as blocks:
             try:
                 some = itertools.islice(blocks, most_blocks)
-                pieces = [block.cells[index].cast(pa.string()) for block in some]
+                pieces = [as_text(block.cells[index]) for block in some]
             except pa.ArrowException:
                 name = shown(self.header.names[index])
                 raise FileError(f"The column {name} does not hold categories.") from None
-        texts = pc.utf8_trim_whitespace(pa.chunked_array(pieces, pa.string()).fill_null(""))
+        texts = pa.chunked_array(pieces, pa.string())
+        texts = texts if self.source.part(index).is_typed else pc.utf8_trim_whitespace(texts)
         return texts.dictionary_encode().to_pandas().array
 
     def _survey(self, indices: Sequence[int]) -> list[Profile]:
         return survey(self.source, set(indices), missing_spellings(self.options.missing))
-
-    @contextmanager
-    def _naming(self) -> Iterator[None]:
-        try:
-            yield
-        except FileError as error:
-            raise type(error)(f"{os.fspath(self.path)}: {error}") from None

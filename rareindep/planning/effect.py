@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rareindep import forms
+from rareindep.data.confounders import find_inputs
 from rareindep.data.scaling import Scaling
 from rareindep.design.inputs import checked
 from rareindep.design.sample import check_width
@@ -173,7 +174,7 @@ class Effect:
         """
         chosen = resolve(statistic)
         context, _ = make_context(0 if rng is None else rng, threads, progress=False)
-        features, design = checked(x, y, control, nan_policy)
+        features, design = checked(*find_inputs(x, y)[:2], control, nan_policy)
         if len(design.classes.rows) > 1:
             raise ValueError("Planning needs two classes; give one rare class at a time.")
         check_width(chosen, features)

@@ -78,7 +78,10 @@ def _chain(levels: Levels, n: int, m: int, slack: float) -> _Chain:
     is_first = np.ones(len(rows), bool)
     if gaps is not None and len(rows) > _MOST_GAPS:  # outliers stay apart, as each moves the logit
         pieces = np.log(rows / (n - rows)) // _ALIKE
-        is_first[1:] = pieces[1:] != pieces[:-1]
+        is_wide = (
+            parts := lengths * rows * (n - rows)
+        ) > parts.sum() / _MOST_GAPS  # as do clusters
+        is_first[1:] = (pieces[1:] != pieces[:-1]) | is_wide[1:] | is_wide[:-1]
     firsts, paths = is_first.nonzero()[0], math.inf
     if len(firsts) == len(rows):  # tables of counts, by two bounds
         paths = math.prod(sorted((np.minimum(counts, m) + 1.0).tolist())[:-1])

@@ -45,7 +45,7 @@ def tested_rows(table: pd.DataFrame, log_adjusted: Floats, alpha: float) -> pd.D
 def describe_comparisons(table: pd.DataFrame, each: str | None) -> str:
     if each is None:
         return describe_classes(table.case_labels[0], table.control[0])
-    others = table.control[0] if each == "rest" else f"the label {table.control[0]}"
+    others = table.control[0] if each != "control" else f"the label {table.control[0]}"
     return f"Each class is compared with {others}."
 
 

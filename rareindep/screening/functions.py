@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from rareindep.base.arrays import Floats
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.data.containers import as_features, order_note
 from rareindep.data.scaling import Scaling
 from rareindep.design.subsampling import Subsampling
@@ -50,6 +50,7 @@ def screen(
     subjects: Any = None,
     counts: Any = None,
     odds_ratio: bool = False,
+    layer: str | None = None,
 ) -> "pd.DataFrame":
     """Test every column of `x`, or every named group of columns, and adjust the p-values.
 
@@ -83,15 +84,15 @@ def screen(
         As for `rit`.
     interval : bool, default True
         Whether to add each statistic's 95% confidence interval.
-    each : {"control", "rest"}, optional
+    each : {"control", "rest", "all"}, optional
         Test every rare class on its own, against the controls or against all other rows. There is
         then a row for each class and feature, and no limit on the classes. The adjustment is over
-        the whole table. The controls' label is not tested as a class.
+        the whole table. Only "all" tests the controls' label as a class too, against the rest.
     check : bool, default False
         Screen shuffled labels too, within any strata. Those p-values should be uniform, or larger
         where a feature has few values. With covariates the labels keep their dependence on those,
         by a richer model than the test's, so that a wrong model shows.
-    covariate_model, subjects, counts
+    covariate_model, subjects, counts, layer
         As for `rit`.
     odds_ratio : bool, default False
         Add logistic regression's odds ratio per unit of each feature, with its 95% interval. It
@@ -149,7 +150,9 @@ def screen(
         check=check,
         odds_ratio=odds_ratio,
     )
-    x, confounders = find_confounders(x, y, strata, covariates, subjects, counts, covariate_model)
+    x, y, confounders = find_inputs(
+        x, y, strata, covariates, subjects, counts, covariate_model, layer
+    )
     return ranked(asked.run(x, y, confounders).table(), adjust)
 
 

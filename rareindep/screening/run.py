@@ -36,7 +36,7 @@ from rareindep.statistics import resolve
 from rareindep.statistics.energy import DCov, DCovByColumn
 from rareindep.statistics.scores import ScoreStatistic
 
-EACH = ("control", "rest")
+EACH = ("control", "rest", "all")
 REST = "all others"
 
 
@@ -70,9 +70,10 @@ class Screen:
         if columns.is_sparse:
             columns = replace(columns, values=columns.values.tocsc())
         given = y, len(columns), self.control, self.nan_policy, confounders
-        design = find_design(*given, any_classes=bool(self.each))
+        design = find_design(*given, self.each)
         classes, notes, design = design.classes, self._notes(design), replace(design, notes=())
 
+        notes += columns.notes
         notes += id_notes(columns) if design.subjects is None else []
         is_joint = not self.each and len(classes.rows) > 1
         if self.odds_ratio and is_joint:
@@ -82,7 +83,7 @@ class Screen:
                 " each rare class gets its own.",
             )
         blocks = into_blocks(columns, features, gaps, procedure, design, is_joint, self.odds_ratio)
-        labels = classes.labels if self.each else None
+        labels = self._labels(design) if self.each else None
         rows = ScreenRows(
             [feature.name for feature in features],
             labels,
@@ -103,18 +104,28 @@ class Screen:
                     rows.put(k, block.features, {"shuffled_pvalue": fields.get("pvalue", np.nan)})
                     advance(len(block.features))
         rows.seed, rows.notes = procedure.seed, notes
-        rows.name_classes(classes.labels, REST if self.each == "rest" else classes.control)
+        rows.name_classes(
+            labels or classes.labels, REST if self._is_against_rest else classes.control
+        )
         return rows
+
+    @property
+    def _is_against_rest(self) -> bool:
+        return self.each in ("rest", "all")
+
+    def _labels(self, design: Design) -> tuple[Hashable, ...]:
+        """Of each comparison's cases."""
+        return design.classes.labels + (design.classes.control,) * (self.each == "all")
 
     def _notes(self, design: Design) -> list[Note]:
         """Those that concern all features."""
         classes, notes = design.classes, list(design.notes)
-        if self.each:
+        if self.each in ("control", "rest"):
             text = (
                 f"The label {classes.control!r} marks the controls, and is not tested as a class."
             )
             notes.append(Note(text))
-        elif len(classes.rows) > 1:
+        elif not self.each and len(classes.rows) > 1:
             notes.append(
                 Note(
                     "There are several rare classes, so each statistic is a sum over them. The "
@@ -129,28 +140,32 @@ class Screen:
         """The fields of each block in comparison k."""
         if is_shuffled and not design.is_adjusted:
             design, is_shuffled = design.shuffled(self._shuffler()), False
+        left = blocks  # for each rare class
         if self.each and self.procedure.can_share(design) and not self.odds_ratio:
             shared = [block for block in blocks if block.is_plain and not block.has_gaps]
-            blocks = [block for block in blocks if block.has_gaps or not block.is_plain]
+            left = [block for block in blocks if block.has_gaps or not block.is_plain]
             test = functools.partial(self._test_each, columns, design)
             for block, by_class in self._map(test, shared):
                 yield from ((k, block, fields) for k, fields in enumerate(by_class))
-        for k in range((len(design.classes.rows) if self.each else 1) if blocks else 0):
+        by_comparison = [left] * (len(design.classes.rows) if self.each else 1)
+        for k, some in enumerate(by_comparison + [blocks] * (self.each == "all")):
+            if not some:
+                continue
             own = self._comparison(design, k)
             try:
                 own = own.shuffled(self._shuffler()) if is_shuffled else own  # in its own strata
                 test_one = functools.partial(self._test_parts, columns, own, own.fitted())
-                for _, parts in self._map(test_one, blocks):
+                for _, parts in self._map(test_one, some):
                     yield from ((k, part, fields) for part, fields in parts)
             except DesignError as error:
                 if not self.each:  # else a small class only loses its own rows
                     raise
-                yield from ((k, block, untested(own, error)) for block in blocks)
+                yield from ((k, block, untested(own, error)) for block in some)
 
     def _comparison(self, design: Design, k: int) -> Design:
         if self.each is None:
             return design
-        return design.against_rest(k, REST) if self.each == "rest" else design.against_controls(k)
+        return design.against_rest(k, REST) if self._is_against_rest else design.against_controls(k)
 
     def _shuffler(self) -> np.random.Generator:
         return np.random.default_rng([self.procedure.seed or 0, 1])
@@ -172,8 +187,8 @@ class Screen:
     def _test_each(
         self, columns: Features, design: Design, block: FeatureBlock, procedure: Procedure
     ) -> list[Fields]:
-        features, rest = block.of(columns), self.each == "rest"
-        means = class_means(features, design, self.each)
+        features, rest = block.of(columns), self._is_against_rest
+        means = class_means(features, design, "rest" if rest else "control")
         found = procedure.run_each(features, design, rest)
         return [as_fields(own, ()) | of_class for own, of_class in zip(found, means, strict=True)]
 

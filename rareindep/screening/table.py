@@ -12,7 +12,6 @@ from rareindep.design.odds import OddsRatios
 from rareindep.findings import Findings
 from rareindep.forms.tallies import ColumnCells, kernel
 from rareindep.messages import JoinedNotes, Message, Note
-from rareindep.pvalues.base import NO_VARIATION
 from rareindep.pvalues.multiplicity import adjust_pvalues
 
 if TYPE_CHECKING:
@@ -32,7 +31,6 @@ _OPTIONAL = {  # those that follow `class`, by what asks for them
     "subjects": ["n_case_subjects"],
     "odds_ratio": ["odds_ratio", "odds_low", "odds_high"],
 }
-_CONSTANT = Message("No test, as ", NO_VARIATION)
 
 
 class ScreenRows:
@@ -103,14 +101,18 @@ def as_fields(found: Findings, notes: Sequence[Message]) -> Fields:
     fields = {name: np.where(is_constant, np.nan, values) for name, values in numbers.items()}
     texts = np.empty(len(is_constant), object)
     for alike in found.with_equal_notes():
-        own = [_CONSTANT] if is_constant[alike[0]] else found.notes(alike[0])
+        own = (
+            [Message("No test, as ", found.why_constant)]
+            if is_constant[alike[0]]
+            else found.notes(alike[0])
+        )
         texts[alike] = boxed(JoinedNotes.of([*notes, *own]))
     return fields | {
         "method": np.where(is_constant, "", pvalues.method),
         "n_cases": found.n_cases,
         "n_controls": found.n_controls,
         "note": texts,
-        "is_bound": pvalues.is_bound,
+        "is_bound": found.is_bound,
         "n_case_subjects": found.count_subjects()[1],
     }
 

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import sparse, special
 
 import rareindep as ri
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.design.inputs import checked
 from rareindep.forms.scores import ScoreSums
 
@@ -94,7 +94,7 @@ def test_columns_with_few_missing_values_go_through_as_one_block(design, monkeyp
 
 def test_only_scores_that_the_covariates_explain_lose_their_fit():
     x = np.c_[synthetic_columns()[:, 3], np.random.default_rng(0).poisson(np.exp(Z[:, 1]))]
-    design = checked(x, Y, confounders=find_confounders(x, Y, None, Z, None, None, "smooth")[1])[1]
+    design = checked(x, Y, confounders=find_inputs(x, Y, covariates=Z)[2])[1]
     within, adjusted = (
         ri.screen(x, Y, **options).sort_values("feature").z.tolist()
         for options in ({"strata": design.fitted().strata.of_row}, {"covariates": Z})

@@ -5,7 +5,7 @@ from running import rareindep
 from scipy import stats
 
 import rareindep as ri
-from rareindep.data.confounders import find_confounders
+from rareindep.data.confounders import find_inputs
 from rareindep.design.inputs import checked
 from rareindep.pvalues.multiplicity import adjust_pvalues
 
@@ -120,9 +120,7 @@ def test_a_shuffle_keeps_what_the_null_keeps(given, rng):
         y,
         None,
         "raise",
-        find_confounders(
-            z, y, None if given == "nothing" else sets, z if given == "sets" else None
-        )[1],
+        find_inputs(z, y, None if given == "nothing" else sets, z if given == "sets" else None)[2],
     )
     (cases,) = design.shuffled(rng).classes.rows
     assert len(set(cases)) == 300 > y[cases].sum()

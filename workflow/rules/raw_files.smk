@@ -2,13 +2,18 @@
 # Snakemake does not watch a parameter whose function takes `input`.
 from rareindep.study.data.obtain import FileOrder
 from rareindep.study.data.parse import RawFile
-from rareindep.study.runs.raw_files import is_downloaded, own_file, raw_file, shelf
+from rareindep.study.runs.contents import sha256_of
+from rareindep.study.runs.raw_files import is_downloaded, own_file, raw_file, samples_file, shelf
 
 
 def before_parsing(wildcards):
     """The files of the rules that provide the raw file."""
     name = SETTINGS.source_of(wildcards.dataset)
-    dataset = DATASETS[name]
+    dataset, samples = DATASETS[name], samples_file(entry(wildcards))
+    if samples and not samples.is_file():
+        raise WorkflowError(
+            f"Config key datasets.{entry(wildcards).name}.samples: {samples} does not exist."
+        )
     if dataset.stand_in:
         return f"{OUT}/stand_ins/{name}.data"
     files = []
@@ -20,13 +25,14 @@ def before_parsing(wildcards):
             f"Config key datasets.{dataset.name}.file: {dataset.file} does not exist."
         )
     if RUN.snakemake.lists_inputs and (raw := raw_file(SETTINGS, name)):
-        files.append(ancient(str(raw)))
+        files += [ancient(str(file)) for file in (raw, samples) if file]
     return files
 
 
 def raw_hash(wildcards):
-    content = RUN.content(SETTINGS, wildcards.dataset)
-    return content.sha256 if content else None
+    content, samples = RUN.content(SETTINGS, wildcards.dataset), samples_file(entry(wildcards))
+    own = content.sha256 if content else None
+    return (own, sha256_of(samples)) if samples and samples.is_file() else own
 
 
 def hashed_raw_file(wildcards, input):

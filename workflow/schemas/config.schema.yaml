@@ -521,8 +521,8 @@ $defs:
             description: Run BIT with this many controls per case.
             $ref: "#/$defs/positive"
           each:
-            description: Test each class on its own, against the controls or all other rows.
-            enum: [control, rest]
+            description: Test each class on its own, against the controls or the rest. `all` tests the commonest class too.
+            enum: [control, rest, all]
           method:
             description: The [way to the p-value](pvalues.md).
             enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
@@ -578,6 +578,18 @@ $defs:
             description: The same, in the label column alone.
             type: array
             items: { type: [string, number] }
+          layer:
+            description: The layer of an .h5ad file to test in place of `X`, or `raw`.
+            $ref: "#/$defs/text"
+          features_in_rows:
+            description: With `true`, the file has a row per feature and a column per sample.
+            type: boolean
+      samples:
+        description: A [second file](files.md#a-matrix-and-a-file-of-samples) with each sample's label and covariates, which is joined by id.
+        $ref: "#/$defs/text"
+      id:
+        description: The column of ids in `samples`. The default is its first.
+        $ref: "#/$defs/text"
       title:
         description: For captions. The default is its name.
         $ref: "#/$defs/text"

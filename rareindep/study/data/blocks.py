@@ -32,7 +32,12 @@ class ColumnBlock(NamedTuple):
 
 
 def read_block(
-    raw: Path, reading: Reading, filters: Sequence[Limit | Choice], block: int, blocks: int
+    raw: Path,
+    reading: Reading,
+    filters: Sequence[Limit | Choice],
+    block: int,
+    blocks: int,
+    each: str,
 ) -> tuple[ColumnBlock | None, list[str]]:
     """The rows that pass the filters, or None if the block has no column; and the notes."""
     table = TableFile(raw, reading.options)
@@ -51,7 +56,7 @@ def read_block(
     if not loaded or not file.columns:
         return None, notes
     features, labels, confounders = loaded
-    control = find_control(loaded, reading.control, any_number=True)
+    control = find_control(loaded, reading.control, each)
     check_counts(loaded, control, None, reading, raw)
     notes += file.notes
     if absent:

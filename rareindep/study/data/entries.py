@@ -21,6 +21,7 @@ from rareindep.study.data.sources import Address
 from rareindep.study.user_code import UserCode, named_statistics
 
 SLUG = r"[A-Za-z0-9][A-Za-z0-9_-]*"
+_OF_SAMPLES = ("samples", "id")  # keys of a data set that become options for reading it
 
 
 class StandIn(NamedTuple):
@@ -260,11 +261,13 @@ def typed_entry(entry: Mapping[str, Any]) -> Dataset:
         "read": {
             key: list(map(str, value)) if isinstance(value, list) else value
             for key, value in entry["read"].items()
-        },
+        }
+        | {key: str(entry[key]) for key in _OF_SAMPLES if key in entry},
     }
     if (screen := entry["screen"]) is not None:
         converted["screen"] = Screening(**screen | {"columns": _columns(screen.get("columns"))})
-    return typed(Dataset, {**entry, **converted})
+    own = {key: value for key, value in entry.items() if key not in _OF_SAMPLES}
+    return typed(Dataset, own | converted)
 
 
 def _columns(columns: Any) -> Columns:

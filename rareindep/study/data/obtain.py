@@ -69,7 +69,7 @@ def _check(path: Path, request: FileOrder) -> None:
         if (found := sha256_of(path)) != expected:
             raise ValueError(f"wrong checksum (sha256 {found})")
     elif request.blocks:
-        read_block(path, request.reading, [], 0, request.blocks)
+        read_block(path, request.reading, [], 0, request.blocks, "all")
     else:
         read_checked(path, request.reading)
 

@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 
 from rareindep.base.machine import check_fits
-from rareindep.data.cautions import count_notes, id_notes, identifier_notes, level_notes
+from rareindep.data.cautions import (
+    count_notes,
+    id_notes,
+    identifier_notes,
+    label_notes,
+    level_notes,
+)
 from rareindep.data.columns import Column, Features, Kind, listed
 from rareindep.data.confounders import Confounders
 from rareindep.data.files import DataFile, FileRequest, Loaded, control_label, find_groups
+from rareindep.io.labels import normalise_label
 from rareindep.io.read import joined
 from rareindep.io.selection import Categories
 from rareindep.io.table_file import TableFile
@@ -96,7 +103,7 @@ def identify(raw: RawFile, reading: Reading) -> tuple[str, str]:
 def read_checked(raw: Path, reading: Reading) -> Parsed:
     table = TableFile(raw, reading.options)
     named, absent = find_groups(table, named_groups(table, reading), reading.skip_absent)
-    limited = {name: table.header.names[table.find(name)] for name in reading.numbers}
+    limited = {name: table.header.names[table.find_role(name)] for name in reading.numbers}
     wanted = {*limited.values(), *(name for group in named.values() for name in group)} - {*absent}
     every = len(named) < len(reading.groups)
     request = FileRequest(reading.roles, sorted(wanted, key=table.find), every, reading.categories)
@@ -126,6 +133,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     is_complete = (labels.codes >= 0) & ~np.isnan(features.values).any(axis=1)
     check_counts(loaded, control, int(is_complete.sum()) // reading.roles.copies, reading, raw)
     notes = [*file.notes, *_cautions(features, {k for group in groups.values() for k in group})]
+    notes += [*label_notes(list(labels.categories)), *(confounders.notes if confounders else ())]
     notes += [] if reading.roles.subjects else id_notes(features)
     notes += [] if reading.roles.counts else count_notes(dict.fromkeys(labels.categories, 1))
     if absent:
@@ -157,8 +165,8 @@ def named_groups(table: TableFile, reading: Reading) -> dict[str, list[str]]:
 
 def read_numbers(table: TableFile, reading: Reading, names: list[str]) -> Features:
     """For filters, which may look at any column."""
-    label = None if reading.roles.label is None else table.find(reading.roles.label)
-    chosen = table.select(label, list(map(table.find, names)), False, Categories.IF_NAMED)
+    label = None if reading.roles.label is None else table.find_role(reading.roles.label)
+    chosen = table.select(label, list(map(table.find_role, names)), False, Categories.IF_NAMED)
     if chosen.categories:
         name = table.header.names[chosen.categories[0]]
         raise ValueError(f"Column {name!r} does not hold numbers; filter it with one_of.")
@@ -167,15 +175,16 @@ def read_numbers(table: TableFile, reading: Reading, names: list[str]) -> Featur
 
 
 def read_texts(table: TableFile, reading: Reading, name: str) -> pd.Categorical:
-    texts = table.texts(table.find(name))
+    texts = table.texts(table.find_role(name))
     return texts[np.tile(np.arange(len(texts)), reading.roles.copies)]
 
 
-def find_control(loaded: Loaded, given: str | None, any_number: bool = False) -> str:
+def find_control(loaded: Loaded, given: str | None, each: str | None = None) -> str:
     counts = loaded.label_counts()
-    if given is not None:
-        given = next(iter(spellings(given) & counts.keys()), given)
-    return control_label(counts, given, any_number)
+    if given is not None and given not in counts:
+        alike = [label for label in counts if normalise_label(label) in spellings(given)]
+        given = alike[0] if len(alike) == 1 else given
+    return control_label(counts, given, each)
 
 
 def _cautions(features: Features, used: set[int]) -> list[Note]:

@@ -17,7 +17,9 @@ def screen_block(
     raw: RawFile, job: ScreenJob, block: int, *, seed: int, threads: int, output: str
 ) -> None:
     asked = job.screen
-    read, notes = read_block(raw.path, job.reading, job.filters, block, asked.blocks)
+    read, notes = read_block(
+        raw.path, job.reading, job.filters, block, asked.blocks, asked.each or "control"
+    )
     table = pd.DataFrame()
     if read:
         procedure = Procedure(

@@ -19,6 +19,10 @@ def own_file(entry: Dataset) -> Path:
     return literal if literal.exists() else Path(os.path.expanduser(entry.file))  # noqa: PTH111
 
 
+def samples_file(entry: Dataset) -> Path | None:
+    return None if entry.read.samples is None else Path(entry.read.samples).expanduser()
+
+
 def is_downloaded(entry: Dataset) -> bool:
     return bool(entry.sources) and not entry.stand_in and not own_file(entry).exists()
 

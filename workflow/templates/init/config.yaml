@@ -9,6 +9,12 @@ datasets:
   study: # its name in files, and in macros such as \result{study/cases}
 {% if study %}
     file: {{ study.file | quoted }}
+{% if study.samples %}
+    samples: {{ study.samples | quoted }}
+{% endif %}
+{% if study.id %}
+    id: {{ study.id | quoted }}
+{% endif %}
 {% if study.read %}
     read: {{ study.read | quoted }}
 {% endif %}
