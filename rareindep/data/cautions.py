@@ -83,7 +83,7 @@ def twin_notes(name: Hashable, levels: Sequence[Hashable]) -> list[Note]:
         if isinstance(level, str):
             folded = unicodedata.normalize("NFKC", level).casefold()
             alike.setdefault(re.sub(r"[\s\0]|\.$", "", folded), []).append(level)
-    twins = min((sorted(own) for own in alike.values() if len(own) > 1), default=None)
+    twins = next((own for own in alike.values() if len(own) > 1), None)
     where = "Among the labels" if name is None else f"In {name!r}"
     return [Note(f"{where}, {listed(twins)} are different levels.")] if twins else []
 

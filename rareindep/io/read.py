@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from pandas.api.types import union_categoricals
 
+from rareindep.errors import FileError
+from rareindep.io.cells import MISSING_LABELS
+from rareindep.io.labels import normalise_label
 from rareindep.io.selection import Categories
 from rareindep.io.table import ReadOptions, Table
 from rareindep.io.table_file import TableFile
@@ -90,7 +93,18 @@ def iter_table(
     file = TableFile(path, options)
     label_index, named = file.find_role(label), list(map(file.find, columns or ()))
     chosen = file.select(label_index, named, columns is None, Categories.NEVER)
-    yield from file.batches(label_index, chosen, {})
+    yield from file.batches(label_index, chosen, {}, _merges_nothing(file, label_index))
+
+
+def _merges_nothing(file: TableFile, label: int) -> bool:
+    """Whether `normalise_label` would keep a typed file's labels apart, and drop none."""
+    if not file.source.part(label).is_typed:
+        return False
+    try:
+        written = [own for own in file.texts(label).categories if own.strip()]
+    except FileError:  # reading them says so in other words
+        return False
+    return len(set(map(normalise_label, written)) - MISSING_LABELS) == len(written)
 
 
 def column_names(path: str | os.PathLike[str], options: ReadOptions = _DETECT) -> list[str]:

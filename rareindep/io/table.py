@@ -63,7 +63,7 @@ class Table:
     values : numpy.ndarray
         Of float64 in C order, a column per name, with NaN for missing.
     labels : pandas.Categorical
-        As a typed file declares them, and else in the form of `normalise_label`.
+        In the form of `normalise_label`, unless that would merge labels that a typed file declares.
     left_out : dict
         The reason for each column that is no feature.
     notes : list of str

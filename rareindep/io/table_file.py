@@ -90,18 +90,25 @@ class TableFile:
             return selector.select(named, others)
 
     def batches(
-        self, label: int | None, chosen: Selection, levels: Mapping[int, Mapping[str, float]]
+        self,
+        label: int | None,
+        chosen: Selection,
+        levels: Mapping[int, Mapping[str, float]],
+        normalises: bool = False,
     ) -> Iterator[Table]:
         """After `select`. `levels` gives the number for each level of each category.
 
-        Without a `label`, every row's is missing.
+        Without a `label`, every row's is missing. A typed file's stay as they are, unless it
+        `normalises` them.
         """
         names, source, options = self.header.names, self.source, self.options
         codes = copy.deepcopy(source.blanked) or MissingCodes(options.missing)
         numbers = NumberReader(source, names, self._profiles, options, codes)
         labels = LabelReader("", options, codes, False)
         if label is not None:
-            labels = LabelReader(names[label], options, codes, source.part(label).is_typed)
+            labels = LabelReader(
+                names[label], options, codes, source.part(label).is_typed and not normalises
+            )
         categories = LevelReader(source, codes)
         wanted: dict[int, str | None] = {} if label is None else {label: None}
         wanted |= dict.fromkeys(levels, AS_WRITTEN)

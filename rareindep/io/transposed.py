@@ -66,12 +66,14 @@ def transposed(source: Source, options: ReadOptions, ids: Collection[str] | None
 def _column_of_names(
     source: Source, header: list[str], profiles: list[Profile], ids: Collection[str]
 ) -> int | None:
-    """A stored index, else the first column, unless that only numbers the rows or is a sample."""
+    """A stored index, else the first column; or the next of text, if that is no name."""
     first = source.index_column or 0
     if not header[first] or first in source.set_apart:
         has_next = not source.index_column and len(header) > 1 and profiles[1].kind == TEXT
         return 1 if profiles[first].kind == NUMBERS and has_next else first
-    return None if header[first] in ids and profiles[first].kind == NUMBERS else first
+    if header[first] in ids and profiles[first].kind == NUMBERS:
+        return next((k for k, own in enumerate(profiles) if own.kind == TEXT), None)
+    return first
 
 
 def _rows(

@@ -199,6 +199,7 @@ def test_declared_text_stays_as_written(labels, dtype, tmp_path):
     expected = ri.rit(X, y, "kendall", covariates=site.rename("site"), rng=1)
     assert (result.case_labels, result.pvalue) == (labels, approx(expected.pvalue))
     assert result.notes == expected.notes
+    assert list(read_table(tmp_path / "a", "y").labels) == list(y)
     assert labels[0] == "0420" or repr(labels[0]) in notes
 
 

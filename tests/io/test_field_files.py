@@ -213,10 +213,10 @@ def test_each_code_says_what_it_blanked(path):
     assert table.values[4, 1] == -9
     assert [note for note in table.notes if note.startswith("The missing code")] == [
         "The missing code '-9' blanked 1 cell, in 'y'.",
-        "The missing code '7' matches no cell of the features or the label. Check its spelling.",
+        "The missing code '7' matches no cell of the columns that are used. Check its spelling.",
         "The missing code '98' blanked 3 cells, in 'y', 'a'.",
         "The missing code 'lost' blanked 2 cells, in 'b'.",
-        "The missing code '98,99' matches no cell of the features or the label. "
+        "The missing code '98,99' matches no cell of the columns that are used. "
         "Give each code by itself: --missing=98 --missing=99",
     ]
 

@@ -54,6 +54,7 @@ MATRICES = {
     "unnamed": lambda path: MATRIX.rename_axis(None).to_csv(path),
     "R": lambda path: MATRIX.to_csv(path, sep="\t", index_label=False, na_rep="NA"),
     "numbered": lambda path: MATRIX.reset_index().to_csv(path),
+    "names last": lambda path: MATRIX.assign(gene=MATRIX.index).to_csv(path, index=False),
     "commas": lambda path: MATRIX.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
     "annotated": lambda path: MATRIX.assign(chromosome="chr1", symbol="a b").to_csv(path),
     "parquet": lambda path: MATRIX.to_parquet(path),
