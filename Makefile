@@ -46,7 +46,7 @@ install: .venv/installed
 # The comparison page, from a run at the paper's settings.
 docs: install
 	$(BIN)/snakemake --cores all reproduction_page
-	cp results/reproduction.md docs/reproduction.md
+	cp results/reproduction.md docs/1-paper/differences.md
 	cp results/figures/comparison.png docs/images/comparison.png
 
 lock: install

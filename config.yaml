@@ -1,6 +1,6 @@
 # The paper's settings. To change some, put only those keys in a file of your own and pass it with
 # --configfile. Mappings are merged, lists replace, and null removes an entry.
-# docs/config.md describes the keys.
+# docs/4-reference/config.md describes the keys.
 
 seed: 1
 results: results
@@ -192,7 +192,7 @@ datasets:
     s: [5]
     note: The paper has no such table.
 
-# Simulations of your own, which docs/guide/studies.md explains. For example:
+# Simulations of your own, which docs/2-workflow/simulations.md explains. For example:
 #   heavy_tails:
 #     generator: shift
 #     parameters: { n: 5000, n1: 50, df: 3, effect: [0, 0.2, 0.4] }

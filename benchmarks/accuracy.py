@@ -1,4 +1,4 @@
-"""Hold default p-values and plans against the truth, and rewrite docs/pvalues.md."""
+"""Hold default p-values and plans against the truth, and rewrite docs/5-evidence/pvalues.md."""
 
 import argparse
 import itertools
@@ -106,7 +106,7 @@ def near_tails(credit: Path) -> None:
         "Least `normal` / true",
     ]
     timing = f"On the credit groups with their real labels, `auto` adds at most {max(added):.2f} s."
-    replace_section("pvalues.md", "accuracy", f"{table(header, rows)}\n\n{timing}")
+    replace_section("5-evidence/pvalues.md", "accuracy", f"{table(header, rows)}\n\n{timing}")
 
 
 def far(credit: Path, cache: Path) -> None:
@@ -127,7 +127,7 @@ def far(credit: Path, cache: Path) -> None:
         f"{(errors.dropna() < 2).mean():.0%} of the splitting estimates lie within two standard "
         "errors."
     )
-    replace_section("pvalues.md", "far", f"{table(header, rows)}\n\n{textwrap.fill(text, 100)}")
+    replace_section("5-evidence/pvalues.md", "far", f"{table(header, rows)}\n\n{textwrap.fill(text, 100)}")
 
 
 def main() -> None:
@@ -142,9 +142,9 @@ def main() -> None:
     if "far" in arguments.only:
         far(arguments.credit, arguments.cache)
     if "time" in arguments.only:
-        replace_section("pvalues.md", "time", textwrap.fill(far_tails.timing(), 100))
+        replace_section("5-evidence/pvalues.md", "time", textwrap.fill(far_tails.timing(), 100))
     if "plans" in arguments.only:
-        replace_section("pvalues.md", "plans", plans.delivered(arguments.credit))
+        replace_section("5-evidence/pvalues.md", "plans", plans.delivered(arguments.credit))
 
 
 if __name__ == "__main__":

@@ -197,7 +197,7 @@ def main() -> None:
         "coverage": interval_coverage.coverage,
     }
     for section in arguments.only:
-        page = "effects.md" if section == "coverage" else "confounders.md"
+        page = "5-evidence/intervals.md" if section == "coverage" else "5-evidence/adjusted-tests.md"
         replace_section(page, section, measures[section]())
 
 

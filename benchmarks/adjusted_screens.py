@@ -108,4 +108,4 @@ def small_cohort() -> str:
 
 if __name__ == "__main__":
     times = table(["Synthetic table", "Time per column", "Times the plain screen's"], rows())
-    replace_section("performance.md", "adjusted", f"{times}\n\n{small_cohort()}")
+    replace_section("5-evidence/performance.md", "adjusted", f"{times}\n\n{small_cohort()}")

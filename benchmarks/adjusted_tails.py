@@ -172,4 +172,4 @@ if __name__ == "__main__":
         *by_counting(rng),
     ]
     header = ["Design", "True p", "Sparse", "Tied", "Skewed", "By splitting or a bound"]
-    replace_section("pvalues.md", "adjusted", table(header, summary(cells)))
+    replace_section("5-evidence/pvalues.md", "adjusted", table(header, summary(cells)))

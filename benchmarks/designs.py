@@ -127,14 +127,14 @@ def sizes(names: Sequence[str], heads: list[str]) -> str:
 def main() -> None:
     sections = {
         "curves": (
-            "confounders.md",
+            "5-evidence/adjusted-tests.md",
             lambda: sizes(list(scenarios.COVARIATES), ["Linear", "Note", "Power"]),
         ),
         "subjects": (
-            "subjects.md",
+            "5-evidence/subjects.md",
             lambda: sizes(list(scenarios.SUBJECTS), ["By rows", "Covered", "Power"]),
         ),
-        "effects": ("effects.md", coverage),
+        "effects": ("5-evidence/intervals.md", coverage),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

@@ -1,4 +1,4 @@
-"""Measure rareindep beside its peers, and rewrite docs/performance.md."""
+"""Measure rareindep beside its peers, and rewrite docs/5-evidence/performance.md."""
 
 import argparse
 import math
@@ -46,7 +46,7 @@ def peers(contest: Contest) -> None:
         *(f"n = {n:,}, p = {p}" for n, p, _ in _SHAPES),
         "Relative difference from our value",
     ]
-    replace_section("performance.md", "peers", table(header, rows))
+    replace_section("5-evidence/performance.md", "peers", table(header, rows))
     _plot(results)
 
 
@@ -88,7 +88,7 @@ def machine() -> None:
         f"with the {blas.get('architecture', 'default')} kernel. A float64 product of two "
         f"2,000-square matrices takes {product:.2f} s."
     )
-    replace_section("performance.md", "machine", textwrap.fill(text, 100))
+    replace_section("5-evidence/performance.md", "machine", textwrap.fill(text, 100))
 
 
 def main() -> None:
@@ -111,14 +111,14 @@ def main() -> None:
     }
     for section, rows in measured.items():
         if section in arguments.only:
-            replace_section("performance.md", section, table(["", "Time, peak memory"], rows))
+            replace_section("5-evidence/performance.md", section, table(["", "Time, peak memory"], rows))
     # Last, as a child's peak memory starts from that of this process.
     if "screens" in arguments.only:
         import screens
 
         header = ["Synthetic table", "Peer", "Its time", "Our default", '`method="normal"`']
-        replace_section("performance.md", "screens", table(header, screens.beside_peers()))
-        replace_section("performance.md", "growth", table(["", "Time", "Memory"], screens.growth()))
+        replace_section("5-evidence/performance.md", "screens", table(header, screens.beside_peers()))
+        replace_section("5-evidence/performance.md", "growth", table(["", "Time", "Memory"], screens.growth()))
     machine()
 
 

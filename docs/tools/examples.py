@@ -17,11 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [
-    ROOT / "README.md",
-    *sorted(ROOT.glob("docs/examples/*.md")),
-    *sorted(ROOT.glob("docs/guide/*.md")),
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/[123]-*/*.md"))]
 
 
 class Step(NamedTuple):

@@ -1,4 +1,4 @@
-# snakemake --workflow-profile slurm. docs/guide/cluster.md explains the account, partition and the rest.
+# snakemake --workflow-profile slurm. docs/2-workflow/cluster.md explains the account, partition and the rest.
 __use_yte__: true
 __definitions__:
   - import importlib.util, sys

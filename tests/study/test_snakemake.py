@@ -52,7 +52,7 @@ def test_two_modules_with_two_configs_and_an_outer_run_rule(tmp_path):
 
 
 def test_another_scheduler_as_the_guide_has_it(tmp_path):
-    guide = (ROOT / "docs/guide/cluster.md").read_text()
+    guide = (ROOT / "docs/2-workflow/cluster.md").read_text()
     profile = yaml.safe_load(re.search(r"```yaml\n(# profiles/pbs.*?)```", guide, re.DOTALL)[1])
     (tmp_path / "pbs").mkdir()
     (tmp_path / "pbs/config.yaml").write_text(yaml.safe_dump(profile))

@@ -22,7 +22,7 @@ from rareindep.study.simulation.plan import summaries
 from rareindep.study.simulation.replicate import run_chunk
 from rareindep.study.simulation.summarise import summarise
 
-GUIDE = (ROOT / "docs/guide/studies.md").read_text()
+GUIDE = (ROOT / "docs/2-workflow/simulations.md").read_text()
 DESIGNS, KERNELS = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
 EXAMPLE = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)[0])
 SMALL = {"generator": "shift", "parameters": {"n": 60, "n1": 10}, "statistics": ["kendall"]}

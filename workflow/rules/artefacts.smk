@@ -134,7 +134,7 @@ rule pdf:
 
 
 rule reproduction_page:
-    """The text of docs/reproduction.md, with this run's numbers."""
+    """The text of docs/1-paper/differences.md, with this run's numbers."""
     input:
         comparison=rules.compare.output[0],
         claims=f"{OUT}/{CLAIMS}",

@@ -21,7 +21,7 @@ properties:
     description: Of one test, or one block of a screen, on a data set.
     $ref: "#/$defs/count"
   tables:
-    description: "Your own text for [a table](guide/manuscript.md#tables), under the name of its file, such as `first_order` or `credit`."
+    description: "Your own text for [a table](../1-paper/manuscript.md#tables), under the name of its file, such as `first_order` or `credit`."
     type: object
     additionalProperties:
       type: object
@@ -231,7 +231,7 @@ properties:
     type: object
     additionalProperties: { $ref: "#/$defs/dataset" }
   studies:
-    description: "[Simulation studies of your own](guide/studies.md), each under a name of your choice."
+    description: "[Simulation studies of your own](../2-workflow/simulations.md), each under a name of your choice."
     type: object
     additionalProperties:
       type: object
@@ -262,7 +262,7 @@ properties:
           description: Replications per job. The default is 100.
           $ref: "#/$defs/count"
         method:
-          description: "The [way to the p-value](pvalues.md) of built-in statistics and Kernels. The default is `auto`."
+          description: "The [way to the p-value](../5-evidence/pvalues.md) of built-in statistics and Kernels. The default is `auto`."
           enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
         alpha:
           description: The level of significance. The default is 0.05.
@@ -464,7 +464,7 @@ $defs:
                 $ref: "#/$defs/columns"
           else: { $ref: "#/$defs/names" }
       statistics:
-        description: "For the groups: built-in names, or `file.py:name` for [a Kernel of your own](guide/studies.md#a-kernel-on-your-data). Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none."
+        description: "For the groups: built-in names, or `file.py:name` for [a Kernel of your own](../2-workflow/simulations.md#a-kernel-on-your-data). Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none."
         type: array
         uniqueItems: true
         items: { type: string }
@@ -481,19 +481,19 @@ $defs:
         description: Go on without named columns that the file lacks.
         type: boolean
       strata:
-        description: Columns [within whose groups](guide/confounders.md) rows are compared. They are then no features.
+        description: Columns [within whose groups](../3-your-data/confounders.md) rows are compared. They are then no features.
         $ref: "#/$defs/some_names"
       covariates:
-        description: Columns to [adjust for](guide/confounders.md). They are then no features.
+        description: Columns to [adjust for](../3-your-data/confounders.md). They are then no features.
         $ref: "#/$defs/some_names"
       covariate_model:
-        description: Whether the [model of the risk](confounders.md#with-covariates) follows curves and interactions, which is the default.
+        description: Whether the [model of the risk](../5-evidence/adjusted-tests.md#with-covariates) follows curves and interactions, which is the default.
         enum: [smooth, linear]
       subjects:
-        description: The column of [ids](guide/repeated-rows.md), where rows with the same value belong to one person or donor.
+        description: The column of [ids](../3-your-data/repeated-rows.md), where rows with the same value belong to one person or donor.
         $ref: "#/$defs/some_names"
       counts:
-        description: The column that says [how many rows](guide/repeated-rows.md#tables-of-counts) each stands for. Two, of cases and of controls, take the place of `label`.
+        description: The column that says [how many rows](../3-your-data/repeated-rows.md#tables-of-counts) each stands for. Two, of cases and of controls, take the place of `label`.
         $ref: "#/$defs/some_names"
       filters:
         description: The rows to keep.
@@ -507,7 +507,7 @@ $defs:
         description: The cleaning for the table, the figure and the screen. The default is the first.
         $ref: "#/$defs/text"
       screen:
-        description: "Also [test each column on its own](guide/workflow.md#a-screen): `true`, or the keys below."
+        description: "Also [test each column on its own](../2-workflow/your-study.md#a-screen): `true`, or the keys below."
         type: [boolean, object]
         additionalProperties: false
         properties:
@@ -524,7 +524,7 @@ $defs:
             description: Test each class on its own, against the controls or the rest. `all` tests the commonest class too.
             enum: [control, rest, all]
           method:
-            description: The [way to the p-value](pvalues.md).
+            description: The [way to the p-value](../5-evidence/pvalues.md).
             enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
           alternative:
             description: Cases against controls.
@@ -533,10 +533,10 @@ $defs:
             description: Screen shuffled labels too.
             type: boolean
           odds_ratio:
-            description: Add logistic regression's [odds ratio](effects.md#odds-ratios) and its interval.
+            description: Add logistic regression's [odds ratio](../5-evidence/intervals.md#odds-ratios) and its interval.
             type: boolean
           blocks:
-            description: "[Jobs among which the columns are split](guide/cluster.md#splitting-a-screen)."
+            description: "[Jobs among which the columns are split](../2-workflow/cluster.md#splitting-a-screen)."
             $ref: "#/$defs/count"
           adjust:
             description: For the number of tests, over all blocks.
@@ -548,7 +548,7 @@ $defs:
             description: The rows in the figure.
             $ref: "#/$defs/count"
       split:
-        description: "[Jobs per RIT](guide/cluster.md#splitting-a-rit)."
+        description: "[Jobs per RIT](../2-workflow/cluster.md#splitting-a-rit)."
         $ref: "#/$defs/count"
       read:
         description: How to read the file, where detection is not enough.
