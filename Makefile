@@ -23,6 +23,7 @@ lint: install
 	$(BIN)/snakemake --lint
 
 site: install
+	$(BIN)/python docs/tools/reference.py
 	$(BIN)/pytest -q -n auto --maxprocesses 4 rareindep tests/docs/test_examples.py
 	rm -rf site
 	$(BIN)/python docs/tools/build_site.py site

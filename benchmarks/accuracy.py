@@ -127,7 +127,9 @@ def far(credit: Path, cache: Path) -> None:
         f"{(errors.dropna() < 2).mean():.0%} of the splitting estimates lie within two standard "
         "errors."
     )
-    replace_section("5-evidence/pvalues.md", "far", f"{table(header, rows)}\n\n{textwrap.fill(text, 100)}")
+    replace_section(
+        "5-evidence/pvalues.md", "far", f"{table(header, rows)}\n\n{textwrap.fill(text, 100)}"
+    )
 
 
 def main() -> None:

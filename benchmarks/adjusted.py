@@ -197,7 +197,9 @@ def main() -> None:
         "coverage": interval_coverage.coverage,
     }
     for section in arguments.only:
-        page = "5-evidence/intervals.md" if section == "coverage" else "5-evidence/adjusted-tests.md"
+        page = (
+            "5-evidence/intervals.md" if section == "coverage" else "5-evidence/adjusted-tests.md"
+        )
         replace_section(page, section, measures[section]())
 
 

@@ -111,14 +111,20 @@ def main() -> None:
     }
     for section, rows in measured.items():
         if section in arguments.only:
-            replace_section("5-evidence/performance.md", section, table(["", "Time, peak memory"], rows))
+            replace_section(
+                "5-evidence/performance.md", section, table(["", "Time, peak memory"], rows)
+            )
     # Last, as a child's peak memory starts from that of this process.
     if "screens" in arguments.only:
         import screens
 
         header = ["Synthetic table", "Peer", "Its time", "Our default", '`method="normal"`']
-        replace_section("5-evidence/performance.md", "screens", table(header, screens.beside_peers()))
-        replace_section("5-evidence/performance.md", "growth", table(["", "Time", "Memory"], screens.growth()))
+        replace_section(
+            "5-evidence/performance.md", "screens", table(header, screens.beside_peers())
+        )
+        replace_section(
+            "5-evidence/performance.md", "growth", table(["", "Time", "Memory"], screens.growth())
+        )
     machine()
 
 

@@ -84,7 +84,7 @@ def rit(
         Compare cases only with controls of the same site, sex or matched set. Named columns are
         not among the features.
     covariates : one or several columns, or their names in a frame `x`, optional
-        Numbers or categories. Compare cases only with controls of like risk, by a logistic model
+        Numbers or categories. Compare cases only with controls at similar risk, by a logistic model
         of the label. The test is valid as far as that model is right, and a note says where it
         clearly is not.
     covariate_model : {"smooth", "linear"}

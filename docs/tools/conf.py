@@ -9,14 +9,9 @@ import rareindep
 
 project = html_title = "rareindep"
 release, copyright = rareindep.__version__, "The rareindep developers"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-myst_enable_extensions = ["deflist", "dollarmath"]
-myst_heading_anchors = 3
-default_role = "code"
-autodoc_typehints = "none"
-autodoc_member_order = "bysource"
-napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
-toc_object_entries_show_parents = "hide"
+extensions = ["myst_parser"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
 html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_copy_source = False

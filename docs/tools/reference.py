@@ -1,9 +1,11 @@
-"""The reference pages' text, from the docstrings, the command and the config's schema."""
+"""Rewrite the reference pages from the docstrings, the commands' help and the config's schema."""
 
 import inspect
 import json
 import re
+import textwrap
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
@@ -11,11 +13,13 @@ import typer
 import yaml
 
 import rareindep
+import rareindep.diagnostics
 import rareindep.io
 from rareindep.cli import app
 from rareindep.study.data.entries import Screening, complete_entry
 
 ROOT = Path(__file__).resolve().parents[2]
+FOLDER = ROOT / "docs/4-reference"
 _TOPICS = {
     "Tests": ["rit", "bit", "classical", "Result", "LongRunWarning"],
     "Many features": ["screen", "score_features"],
@@ -35,12 +39,41 @@ def api() -> Iterator[str]:
     if absent := set(rareindep.__all__).difference(*_TOPICS.values()):
         raise ValueError(f"The reference has no place for {sorted(absent)}.")
     for topic, names in _TOPICS.items():
-        yield f"\n## {topic}\n\n```{{eval-rst}}"
+        yield f"\n## {topic}"
         for name in names:
-            kind = "class" if name.rpartition(".")[2][0].isupper() else "function"
-            yield f".. auto{kind}:: rareindep.{name}"
-            yield f"   :members: {', '.join(METHODS[name])}\n" if name in METHODS else ""
-        yield "```"
+            for own in (name, *(f"{name}.{method}" for method in METHODS.get(name, []))):
+                yield from _documented(own, attrgetter(own)(rareindep))
+
+
+def _documented(name: str, thing: Any) -> Iterator[str]:
+    """A docstring in NumPy's style, as Markdown."""
+    yield f"\n### {name}\n"
+    summary, *parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(thing) or "", flags=re.MULTILINE)
+    if inspect.isfunction(thing) or inspect.ismethod(thing) or "Parameters" in parts:
+        given = [own for key, own in inspect.signature(thing).parameters.items() if key != "self"]
+        bare = inspect.Signature([own.replace(annotation=own.empty) for own in given])
+        call = re.sub(r"ReadOptions\(.+?\)(?=\)$)", "ReadOptions()", f"{name}{bare}")
+        yield f"```python\n{textwrap.fill(call, 96, subsequent_indent='    ')}\n```\n"
+    yield _with_maths(summary.strip())
+    for title, text in zip(parts[::2], parts[1::2], strict=True):
+        yield f"\n**{title}**\n"
+        if title == "Examples":
+            yield f"```pycon\n{text.strip()}\n```"
+        elif title in ("Notes", "References"):
+            yield _with_maths(text.strip())
+        else:
+            for head, body in re.findall(r"^(\S.*)((?:\n(?: +.*|(?=\n )))*)", text, re.MULTILINE):
+                term, _, kind = head.partition(" : ")
+                described = _with_maths(" ".join(body.split()))
+                yield f"- `{term}`{f' ({kind})' * bool(kind)}{f': {described}' * bool(described)}"
+
+
+def _with_maths(text: str) -> str:
+    def displayed(found: re.Match[str]) -> str:
+        return f"$$\n{' '.join(found[1].split())}\n$$"
+
+    text = re.sub(r"^\.\. math::(.*(?:\n+ +.*)*)", displayed, text, flags=re.MULTILINE)
+    return re.sub(r":math:`([^`]*)`", r"$\1$", text)
 
 
 def commands() -> Iterator[str]:
@@ -115,7 +148,7 @@ def _entry(term: str, text: str, allowed: Any, default: Any) -> str:
         text += f" One of {', '.join(f'`{_plain(choice)}`' for choice in allowed)}."
     if default is not None:
         text += f" Default: `{_plain(default)}`."
-    return f"{term}\n: {text}\n"
+    return f"- {term}: {text}"
 
 
 def _plain(value: Any) -> str:
@@ -124,3 +157,18 @@ def _plain(value: Any) -> str:
 
 def _with_code(text: str) -> str:
     return re.sub(r"(?<![\w-])--?[a-z][\w-]*", r"`\g<0>`", text)
+
+
+PAGES = {"api.md": api, "commands.md": commands, "config.md": config}
+
+
+def current_text(name: str) -> str:
+    """The page as it should be, with what stands around its generated part."""
+    before, start, rest = (FOLDER / name).read_text("utf-8").partition("<!-- generated -->\n")
+    generated = re.sub(r"\n{3,}", "\n\n", "\n".join(PAGES[name]()))
+    return f"{before}{start}{generated}\n\n<!-- end -->{rest.partition('<!-- end -->')[2]}"
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        (FOLDER / page).write_text(current_text(page), "utf-8")

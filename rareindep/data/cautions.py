@@ -52,8 +52,8 @@ def identifier_notes(
 
 def identifier_note(column: Column) -> Note:
     return Note(
-        f"{column.name!r} looks like an identifier. If rows were numbered or sorted by label, it "
-        "only shows that."
+        f"{column.name!r} looks like an identifier. A small p-value for it may only show that "
+        "the rows were numbered or sorted by label."
     )
 
 
@@ -104,7 +104,12 @@ def covariate_notes(covariates: Features) -> list[Note]:
         known = values[np.isfinite(values)]
         is_whole = column.kind is Kind.NUMBER and len(known) and (known == np.floor(known)).all()
         if is_whole and ((known > known.min()) & (known < known.max())).any():
-            notes.append(Note(f"{column.name!r} is fitted as a number, not as codes."))
+            notes.append(
+                Note(
+                    f"{column.name!r} is fitted as a number, not as codes. If its values only name "
+                    "groups, give it as strata."
+                )
+            )
         notes += twin_notes(column.name, column.levels)
     return notes
 

@@ -40,7 +40,9 @@ def check_dropped(
     notes = [Note(f"Every row with the label {label!r} has a missing value.") for label in lost]
     if len(gaps) > 1 and gaps.max() > _MANY_GAPS * sum(before.values()):
         name, most = features.columns[int(gaps.argmax())].name, gaps.max()
-        notes.append(Note(f"{name!r} is missing in {most:,} rows, which every column then loses."))
+        notes.append(
+            Note(f"{name!r} is missing in {most:,} rows, which are dropped for all columns.")
+        )
     return notes
 
 

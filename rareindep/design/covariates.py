@@ -121,8 +121,8 @@ class RiskModel:
         if left < (1 - _MOST_CASES_LOST) * count:
             raise DesignError(
                 "The covariates all but separate the cases from the controls: "
-                f"{count - left:,} of {count:,} cases (label {self._label!r}) have no control of "
-                "like risk. Leave out the covariate that decides the label."
+                f"{count - left:,} of {count:,} cases (label {self._label!r}) have no control with "
+                "a similar fitted risk. Leave out the covariate that decides the label."
             )
         return terms, fit, strata
 

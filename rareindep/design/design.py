@@ -35,9 +35,10 @@ class Idle(NamedTuple):
 
     def note(self, before: Strata, of_strata: int, cases: int) -> Note:
         are_bands = before.covariates is not None and before.log_odds is None
+        groups = "strata of similar fitted risk" if are_bands else "strata"
         return Note(
-            f"{self.strata:,} of {of_strata:,} {'bands of risk' if are_bands else 'strata'} lack a "
-            f"case or a control, so {self.rows:,} rows ({cases:,} cases) carry nothing."
+            f"{self.strata:,} of {of_strata:,} {groups} lack a case or a control, so their "
+            f"{self.rows:,} rows ({cases:,} cases) are not used."
         )
 
 

@@ -29,7 +29,7 @@ class Misfit(NamedTuple):
         where = f"in how {first!r} and {others[0]!r} interact" if others else f"along {first!r}"
         smooth = Message(", or use ", setting("covariate_model", "smooth")) if is_linear else ""
         return Caution(
-            f"The model of the risk fits badly {where}, so a feature that follows "
+            f"The logistic model of the covariates fits badly {where}, so a feature that follows "
             f"{'them' if others else 'it'} may be a false finding. Cut {first!r} into narrow bands "
             "and give those as strata too",
             smooth,

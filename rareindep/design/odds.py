@@ -18,7 +18,7 @@ _RIDGE, _TOLERANCE = 1e-9, 1e-11
 # its slope, which ends at over so many times both its first value and the squared slope.
 _SEPARATED, _MOST_STEPS = 100, 40
 _FIRTH = MethodNote("the odds ratio is Firth's, as the plain one is 0 or infinite")
-_EXPLAINED = MethodNote("no odds ratio, as the strata and covariates leave nothing of the feature")
+_EXPLAINED = MethodNote("no odds ratio, as the strata and covariates determine the feature")
 _LARGE_UNIT = MethodNote("the odds ratio is for one whole unit, so rescale the feature")
 
 

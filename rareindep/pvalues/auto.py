@@ -66,7 +66,7 @@ _SPLITTING = splitting.Budget(seconds=8, deepest=math.log(1e-30), thinned_from=m
 # 16%, as a user's kernel makes each draw dear.
 _ENOUGH_KERNEL_HITS = 40
 _UNCHECKED = MethodNote(
-    "approximate: too costly to check this far out, where it may be ten times off or more"
+    "approximate: a p-value this small is too costly to check, and may be ten times off or more"
 )
 
 

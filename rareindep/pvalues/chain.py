@@ -25,7 +25,7 @@ _MOST_PATHS = 1e6  # that are followed one by one. Of more, those with nearly eq
 # Of more gaps than this, those are joined whose rows on the smaller side differ by less than 15%.
 _MOST_GAPS, _ALIKE = 48, 0.15
 _LEAST_CHANCE = 1e-280
-_NOTE = MethodNote("by counting, with nearly equal statistics merged")
+_NOTE = MethodNote("by counting the relabellings, with those of nearly equal statistic merged")
 _WALK = "f8(intp[::1], f8[:, ::1], b1, f8, intp, intp, f8, intp)"
 
 

@@ -2,6 +2,9 @@
 
 A population of relabellings climbs towards the observed statistic. At each level the highest
 quarter is kept, copied back up to the full number, and mixed by swaps that stay above the level.
+A tiny random term breaks ties, which would stall the levels. Swaps favour outlying rows, which
+Metropolis-Hastings steps and importance weights undo; copies favour relabellings that are far in
+the lead or hold outliers, as in Huber and Kim's weighted ensemble.
 """
 
 import functools

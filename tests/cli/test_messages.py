@@ -124,5 +124,5 @@ def test_a_finding_that_may_be_spread_alone_or_rest_on_codes_gets_a_note(tmp_pat
     options = ["a.csv", "-l", "y", "-c", "x", "--statistic", "pearson", "--seed", 1]
     assert "in spread alone" in rareindep("test", *options, cwd=tmp_path).stdout
     notes = rareindep("screen", *options, "--covariates", "site", cwd=tmp_path).stderr
-    assert "'x': the interval leaves the direction open" in notes
+    assert "'x': the interval includes 0" in notes
     assert "'site' is fitted as a number" in notes

@@ -257,7 +257,7 @@ def test_notes_on_confounders_reach_the_library_and_the_command(tmp_path):
     )
     frame.to_csv(tmp_path / "a", index=False)
     notes = by_file(tmp_path / "a", covariates=["site"], strata=["ward"])[0].notes
-    assert "'site' is fitted as a number, not as codes." in notes
+    assert "'site' is fitted as a number, not as codes." in notes[1]
     assert "In 'ward', 'A', 'a' are different levels." in notes
     assert ri.rit(frame, "y", "kendall", covariates="site", strata="ward", rng=1).notes == notes
 

@@ -45,11 +45,17 @@ def test_a_public_class_describes_every_field(name):
     assert described == set(inspect.signature(PUBLIC[name]).parameters)
 
 
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_the_reference_is_up_to_date(name):
+    stored = (reference.FOLDER / name).read_text("utf-8")
+    assert stored == reference.current_text(name), "Run python docs/tools/reference.py"
+
+
 def test_the_site_builds_and_loads_nothing_from_the_network(tmp_path):
     assert build_site.build(tmp_path) == 0
     pages = {path.name: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
     assert not re.findall(r"<(?:script|link|img)[^>]*\"https?:", "".join(pages.values()))
-    assert "<math" in pages["methods.html"]
+    assert "<math" in pages["statistics.html"]
     assert "screen.blocks" in pages["config.html"]
     assert "--missing-label" in pages["commands.html"]
 

@@ -435,7 +435,7 @@ $defs:
     then: { required: [label] }
     properties:
       file:
-        description: A [table](files.md). This, `url` or `sources` is required.
+        description: A [table](data.md#file-formats). This, `url` or `sources` is required.
         $ref: "#/$defs/text"
       label:
         description: The label's column. Required, unless two `counts` take its place.
@@ -585,7 +585,7 @@ $defs:
             description: With `true`, the file has a row per feature and a column per sample.
             type: boolean
       samples:
-        description: A [second file](files.md#a-matrix-and-a-file-of-samples) with each sample's label and covariates, which is joined by id.
+        description: A [second file](data.md#a-matrix-and-a-file-of-samples) with each sample's label and covariates, which is joined by id.
         $ref: "#/$defs/text"
       id:
         description: The column of ids in `samples`. The default is its first.
