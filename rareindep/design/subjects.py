@@ -1,7 +1,7 @@
 """Rows that belong to one person, donor or account, and so are not independent.
 
 A subject's *contribution* is its rows' sum of (label - risk) times the centred score. Subjects are
-independent, so a test moves them whole. docs/5-evidence/subjects.md gives the reasons for what follows.
+independent, so a test moves them whole. docs/5-evidence/subjects.md gives the reasons.
 """
 
 import functools

@@ -7,7 +7,7 @@ import numpy as np
 from rareindep.base.arrays import Floats, Indices
 from rareindep.design.strata import Margins, Strata
 from rareindep.errors import InputError
-from rareindep.forms.aligning import at_equal_covariates
+from rareindep.forms.aligning import ScoreFit, at_equal_covariates
 from rareindep.forms.base import Context, Pooled
 from rareindep.forms.by_subject import SubjectPool
 from rareindep.forms.kernels import KernelPool, MeanSignPool
@@ -38,6 +38,7 @@ def pool(
     `is_smooth` if the covariates have the smooth model. Only a `ScorePool` takes `present`.
     """
     strata = strata or Strata.one(x.shape[0], 0)
+    fit = ScoreFit(is_smooth, keeps_some=is_smooth and subjects is None)
     by_rows: Pooled
     match statistic:
         case DCovByColumn():
@@ -47,9 +48,9 @@ def pool(
         case EnergyStatistic():
             return VectorPool(statistic, x, strata, subjects)
         case ImbalancedKendall(m=1):
-            by_rows = ScorePool.of(Kendall(), x, strata, is_smooth=is_smooth)
+            by_rows = ScorePool.of(Kendall(), x, strata, fit=fit)
         case ScoreStatistic() if not statistic.scores or strata.repeats is None:
-            by_rows = ScorePool.of(statistic, x, strata, present=present, is_smooth=is_smooth)
+            by_rows = ScorePool.of(statistic, x, strata, present=present, fit=fit)
         case _ if strata.repeats is not None:
             raise InputError(
                 f"The counts add up to {strata.sizes.sum():,} rows, too many for {statistic.name}. "

@@ -1,7 +1,7 @@
 """Features less what strata and covariates explain of them. That uses no label, so tests hold."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,6 +13,16 @@ from rareindep.forms.tallies import Scores, tally
 
 WORTH_REMOVING = 0.02  # of a feature's variance; less is not worth the loss of its ties
 _CLEARLY_LESS = 0.9
+
+
+class ScoreFit(NamedTuple):
+    """Whether covariates have the smooth model, and scores that they hardly explain are kept.
+
+    Subjects rule the latter out, as a small share of the rows' variance may be most of theirs.
+    """
+
+    is_smooth: bool = False
+    keeps_some: bool = False
 
 
 def aligned(x: Floats, strata: Strata) -> Floats:
@@ -35,15 +45,14 @@ def aligned(x: Floats, strata: Strata) -> Floats:
 
 
 def score_residuals(
-    x: Any, scores: Scores, strata: Strata, present: Margins | None, is_smooth: bool
+    x: Any, scores: Scores, strata: Strata, present: Margins | None, fit: ScoreFit
 ) -> tuple[Indices, Floats]:
     """The columns whose scores are replaced, and what a fit on the covariates leaves of those.
 
-    The linear model replaces all, as a score test does. The smooth one keeps the scores of which it
-    explains little, with their ties and zeros: their null variance is then at most 2% too large.
+    Scores that are kept keep their ties and zeros, and their null variance is at most 2% too large.
     """
     cells, which = scores.of_cells(x, strata), np.arange(x.shape[1])
-    if is_smooth and strata.log_odds is None:
+    if fit.keeps_some and strata.log_odds is None:
         explained = np.square(cells.T @ strata.covariate_basis[1]).sum(axis=1)
         total = scores.summary["second"] @ (strata.weights * strata.sizes / (strata.sizes - 1))
         # The share is only about right where cells are missing, so doubtful columns get their own.
@@ -58,7 +67,7 @@ def score_residuals(
     left = centred - strata.explained(centred)
     before, after = (strata.variances @ own**2 for own in (centred, left))
     blurred = scores.is_untied[which] & (after < (1 - WORTH_REMOVING) * before)
-    if is_smooth and scores.by_rank and blurred.any():
+    if fit.is_smooth and scores.by_rank and blurred.any():
         own = at_equal_covariates(as_dense(x[:, which[blurred]]), strata, by_rank=True)
         ranks = Scores(tally(own, strata), strata.sizes, by_rank=True).of_rows(own, strata)
         left[:, blurred] = ranks - strata.explained(ranks)
@@ -73,7 +82,7 @@ def _of_present_rows(x: Floats, like: Scores, strata: Strata, present: Margins) 
     own = strata.take(rows, rows[:0])
     own, values = replace(own, cases=present.cases[is_used]), x[rows, None]
     scores = Scores(tally(values, own), own.sizes, like.by_rank)
-    changed, left = score_residuals(values, scores, own, None, is_smooth=True)
+    changed, left = score_residuals(values, scores, own, None, ScoreFit(True, True))
     if not len(changed):
         return None
     filled = np.full(len(x), np.nan)

@@ -213,7 +213,7 @@ class PairSum(Form):
         return self.pool.lengths
 
     def least_lengths(self) -> list[tuple[Floats | Indices, float]]:
-        """For each class, its cases by stratum and a length. docs/5-evidence/pvalues.md derives them.
+        """Each class's cases by stratum, and a length, as docs/5-evidence/pvalues.md derives.
 
         In any relabelling as extreme, some class's sum of centred rows is at least that long.
         """

@@ -11,7 +11,7 @@ from rareindep.base.arrays import Floats, Indices, Number, as_dense
 from rareindep.base.subsets import split_by_class
 from rareindep.design.strata import Margins, Strata
 from rareindep.errors import InputError
-from rareindep.forms.aligning import score_residuals
+from rareindep.forms.aligning import ScoreFit, score_residuals
 from rareindep.forms.base import Form, FormBlock, Formula, Pooled
 from rareindep.forms.intervals import (
     MeanSpread,
@@ -31,9 +31,9 @@ _FINE_SPAN = 1e-3  # in standard deviations: a finer lattice moves no tail by a 
 class ScorePool(Pooled):
     """x is an array or compressed columns. `limit` is the most that T can be, or 0 for no limit.
 
-    With covariates, scores are replaced by their `aligning.score_residuals`; `is_smooth` says which
-    model those come from. If x has NaN, `present` counts the other cells. Rows that are `left_out`
-    belong to classes that join the others one at a time; see `of_each`.
+    With covariates, scores are replaced by their `aligning.score_residuals` from this `fit`. If x
+    has NaN, `present` counts the other cells. Rows that are `left_out` belong to classes that join
+    the others one at a time; see `of_each`.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class ScorePool(Pooled):
         rounding: float = 0.0,
         left_out: Indices | None = None,
         present: Margins | None = None,
-        is_smooth: bool = False,
+        fit: ScoreFit = ScoreFit(),  # noqa: B008  (a tuple)
     ) -> None:
         self.strata, self._x, self._limit, self._joins = strata, x, limit, left_out is not None
         sizes = strata.controls if self._joins else (present or strata).sizes
@@ -56,7 +56,7 @@ class ScorePool(Pooled):
         first.rounding, self._present = rounding / first.unit, present
         if not strata.is_fitted:
             return
-        self._changed, self._left = score_residuals(x, first, strata, present, is_smooth)
+        self._changed, self._left = score_residuals(x, first, strata, present, fit)
         if strata.log_odds is None:
             tallies = first.of_columns(np.arange(x.shape[1]))
             if len(self._changed):
@@ -206,9 +206,8 @@ class ScoreSums(FormBlock):
     def placements(self) -> Placements:
         scores, strata, value, m = self.scores, self.margins, self.value, self.margins.cases
         unit, cases = scores.unit[:, None] / scores.per_effect, self._cases
-        own = (
-            self._excess / np.where(strata.weights > 0, strata.weights, 1) * unit
-        )  # each stratum's T
+        weights = np.where(strata.weights > 0, strata.weights, 1)
+        own = self._excess / weights * unit  # each stratum's T
         if (signs := self._of_cases.signs) is not None:
             variances = np.maximum(self._of_cases.control_squares - own**2, 0)
             low = (scores.summary["least"] * unit).min(axis=1)

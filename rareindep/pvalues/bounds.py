@@ -1,4 +1,4 @@
-"""Upper bounds on the permutation p-value that hold at any depth. docs/5-evidence/pvalues.md derives them."""
+"""Upper bounds on the permutation p-value at any depth. docs/5-evidence/pvalues.md derives them."""
 
 import bisect
 import functools

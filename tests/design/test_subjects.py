@@ -191,3 +191,12 @@ def test_the_command_and_the_workflow_agree_with_the_library(visits, tmp_path):
         )
     assert row.odds_low > 1
     assert "are one subject" in (tmp_path / "results/tables/mine.tex").read_text()
+
+
+def test_a_covariate_that_explains_the_subjects_but_few_of_their_rows_is_regressed_out(rng):
+    age, donor = rng.normal(size=60), np.arange(30_000) // 500
+    is_ill = rng.permutation(60) < 20
+    x = (0.1 * age + 0.04 * is_ill)[donor] + rng.normal(size=30_000)
+    options = {"subjects": donor, "covariates": age[donor], "rng": 1}
+    without_age = ri.rit(x - 0.1 * age[donor], is_ill[donor], "pearson", **options)
+    assert ri.rit(x, is_ill[donor], "pearson", **options).z == approx(without_age.z, rel=1e-6)
