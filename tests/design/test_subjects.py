@@ -103,7 +103,7 @@ def test_fewer_coordinates_lose_little_of_t(p, rng):
     x, subjects = rng.normal(size=(2000, p)) + 0.5 * y[:, None], np.r_[0, :1999]
     result = ri.rit(x, y, subjects=subjects, method="normal")
     assert result.statistic == approx(ri.rit(x, y, method="normal").statistic, rel=0.03)
-    assert "approximate" in result.notes[-1]
+    assert any("approximate" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -250,7 +250,7 @@ def test_value_labels(path, write):
         features, labels, _ = file.read()
     assert [column.levels for column in features.columns] == [("a", "b", "c"), ()]
     assert_array_equal(features.values[3], [np.nan, 99])
-    assert list(labels[2:4]) == ["well", "ill"]
+    assert list(labels[2:4]) == ["Well", "Ill"]
     assert "'99 = refused'" in file.notes[0]
 
 

@@ -57,7 +57,7 @@ def test_more_blocks_than_columns_lose_none(cells, tmp_path):
         *(Roles("kind", covariates=["gaps"]), None, ReadOptions(), Expected(), {"screen": None}),
         *([], [], False, False, False),
     )
-    blocks = [read_block(tmp_path / "cells.csv", reading, [], k, 10) for k in range(10)]
+    blocks = [read_block(tmp_path / "cells.csv", reading, [], k, 10, "control") for k in range(10)]
     names = [name for block, _ in blocks if block for name in block.features.names]
     assert names == [f"g{k}" for k in range(7)]
     assert blocks[-1][0] is None and "Left out 'colour': text." in blocks[-1][1]
