@@ -66,7 +66,7 @@ def rows() -> Iterator[list[str]]:
             "... with 8 strata": lambda: screen(x, y, strata=site),
             "... with 2 covariates": lambda: screen(x, y, covariates=z),
             "... by dcov": lambda: screen(x, y, "dcov"),
-            "... their product with a score test's 3 columns": lambda: x.T @ np.c_[y, z],
+            "... the matrix product alone": lambda: x.T @ np.c_[y, z],
         }
     )
     whole, gapped, labels, ten = genotypes(COLUMNS)

@@ -23,7 +23,10 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
 
 def beside_peers() -> Iterator[list[str]]:
     """Each row: the table, the peer, its time, ours by default, and ours with the normal limit."""
-    for title, make in (("rare bits", tables.rare_bits), ("dense numbers", tables.dense_numbers)):
+    for title, make in (
+        ("mostly zero yes/no features", tables.rare_bits),
+        ("dense numbers", tables.dense_numbers),
+    ):
         x, y = make()
         peer = functools.partial(_scipy, x, y)
         ours = screen(x, y, method="normal").sort_values("feature").pvalue.to_numpy()

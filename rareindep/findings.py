@@ -85,9 +85,11 @@ class Findings:
         if len(design.strata) == 1 and not design.strata.is_fitted:
             return NO_VARIATION
         is_fitted = " or follows from the covariates" * design.strata.is_fitted
-        reason = "as when" if design.is_clustered else "as"
+        cause = f"the feature is constant within strata{is_fitted}"
         return MethodNote(
-            f"{NO_VARIATION}, {reason} the feature is constant within strata{is_fitted}"
+            f"{NO_VARIATION}, as when {cause}"
+            if design.is_clustered
+            else f"{cause}, so {NO_VARIATION}"
         )
 
     def notes(self, k: int = 0) -> tuple[Message, ...]:

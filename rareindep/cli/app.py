@@ -156,7 +156,9 @@ def screen(
     statistic: Annotated[
         str | None,
         typer.Option(
-            callback=o.known_statistic, help="As for test. Default: kendall, or dcov with --group."
+            callback=o.known_statistic,
+            help="kendall (the default), pearson or imbalanced_kendall for a shift; dcov (the "
+            "default with --group) or ipcov for any difference.",
         ),
     ] = None,
     each: Annotated[
@@ -274,7 +276,10 @@ def plan(
     columns: o.Columns = None,
     statistic: Annotated[
         str | None,
-        typer.Option(callback=o.known_statistic, help="For the pilot, as for test. Default: dcov."),
+        typer.Option(
+            callback=o.known_statistic,
+            help="For the pilot: dcov (the default), ipcov, kendall or pearson.",
+        ),
     ] = None,
     control: o.Control = None,
     standardize: o.Standardize = False,

@@ -10,6 +10,7 @@ from pathlib import Path
 from rich.console import Console
 
 from rareindep.cli.messages import note
+from rareindep.data.cautions import has_id_name
 from rareindep.data.files import DataFile, FileRequest, Loaded, control_label
 from rareindep.data.roles import Roles
 from rareindep.io.survey import TEXT
@@ -89,5 +90,6 @@ def _show_notes(file: DataFile) -> None:
         note(message)
     if reasons := file.left_out:
         left_out = ", ".join(f"{name!r} ({why})" for name, why in reasons.items())
-        hint = " To test text columns too, add --categories." if TEXT in reasons.values() else ""
+        has_text = any(why == TEXT and not has_id_name(name) for name, why in reasons.items())
+        hint = " To test text columns too, add --categories." if has_text else ""
         note(f"Left out: {left_out}.{hint}")

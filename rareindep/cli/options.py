@@ -92,7 +92,8 @@ Counts = Annotated[
     list[str] | None,
     Option(
         metavar="COLUMN[,COLUMN]",
-        help="Each row stands for so many. CASES,CONTROLS takes the place of --label.",
+        help="The column that says how many observations each row represents. Two columns, of "
+        "cases and of controls, take the place of --label.",
     ),
 ]
 NanPolicy = Annotated[

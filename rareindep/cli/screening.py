@@ -35,6 +35,7 @@ _ADJUSTED = {
     "bonferroni": "Bonferroni",
     "none": "unadjusted",
 }
+_MANY = 50  # features
 _CHECKED_LEVELS = (0.05, 0.01, 0.001)
 
 
@@ -63,6 +64,8 @@ class Report:
 def run(source: Input, group_texts: list[str], request: Screen, report: Report) -> None:
     report.check(source)
     request, loaded = _read(source, group_texts, request)
+    if not request.each and len(loaded.label_counts()) > 2 and len(loaded.features.columns) > _MANY:
+        note("A joint test of several classes can take seconds per feature. --each is far faster.")
     rows, adjusted_for = request.run(*loaded), (loaded.confounders or Confounders()).names
     table = ranked(
         rows.table().assign(parts=pd.Series(rows.row_notes, dtype=object)), report.adjust
@@ -78,6 +81,8 @@ def run(source: Input, group_texts: list[str], request: Screen, report: Report) 
         write_table(for_latex(table, log_adjusted) if is_latex else table, report.output)
     tested, name = tested_rows(table, log_adjusted, report.alpha), request.procedure.statistic.name
     given = f", given {', '.join(adjusted_for)}" if adjusted_for else ""
+    if source.subjects:
+        given += f", with {', '.join(source.subjects)} as the subjects"
     classes = describe_comparisons(table, request.each)
     if report.plot:
         from rareindep.reporting.screen_plot import plot_screen

@@ -22,6 +22,7 @@ _ID_WORDS = "subject|patient|participant|person|donor|individual|animal|child|cu
 _ID_NAME = re.compile(
     rf"(?i:(.*[\W_])?id|({_ID_WORDS})s?[\W_]?(id|no|nr|number|code)?)|.*[a-z]I[dD]"
 )
+_AGE_NAME = re.compile(r"(?i)(^|[\W_])age([\W_]|$)(?!group|band|class|cat)")
 _LEAST_SUBJECTS, _LEAST_UNNAMED_SUBJECTS, _FIRST_ROWS = 4, 20, 200
 _MOST_COMPARED = 20_000  # levels, for their spellings
 _AS_IF_MISSING = ("na", "n/a", "nan", "null", "<na>", "?", ".")
@@ -103,6 +104,7 @@ def covariate_notes(covariates: Features) -> list[Note]:
     for column, values in zip(covariates.columns, covariates.dense().T, strict=True):
         known = values[np.isfinite(values)]
         is_whole = column.kind is Kind.NUMBER and len(known) and (known == np.floor(known)).all()
+        is_whole = is_whole and not _AGE_NAME.search(str(column.name))  # years are never codes
         if is_whole and ((known > known.min()) & (known < known.max())).any():
             notes.append(
                 Note(

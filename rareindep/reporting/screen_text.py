@@ -18,9 +18,11 @@ _LATEX_HEADS = {
     "n_controls": "Controls",
     "case_labels": "Case label",
     "control": "Control label",
-    "odds_ratio": "Odds ratio",
-    "odds_low": "95% from",
-    "odds_high": "to",
+}
+_WITH_ODDS = {  # fewer, so that they fit the page
+    "feature": "Feature",
+    "odds": "Odds ratio (95% CI)",
+    **{name: _LATEX_HEADS[name] for name in ("pvalue", "adjusted_pvalue", "case_labels")},
 }
 
 
@@ -53,4 +55,10 @@ def for_latex(table: pd.DataFrame, log_adjusted: Floats) -> pd.DataFrame:
     shown = with_text(table, log_adjusted, latex=True)
     for column in ("pvalue", "adjusted_pvalue"):
         shown[column] = pd.Series(list(map(Latex, shown[column])), dtype=object)
-    return shown[[name for name in _LATEX_HEADS if name in shown]].rename(columns=_LATEX_HEADS)
+    if "odds_ratio" not in shown:
+        return shown[list(_LATEX_HEADS)].rename(columns=_LATEX_HEADS)
+    shown["odds"] = [
+        "" if math.isnan(own[0]) else "{:.3g} ({:.3g} to {:.3g})".format(*own)
+        for own in shown[["odds_ratio", "odds_low", "odds_high"]].to_numpy()
+    ]
+    return shown[list(_WITH_ODDS)].rename(columns=_WITH_ODDS)

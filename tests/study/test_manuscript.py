@@ -83,6 +83,10 @@ def test_every_key_prints_and_an_unknown_one_is_an_error(demo, tmp_path):
     body = "\n\n".join(rf"\result{{{key}}} $\result{{{key}}}$" for key in numbers.key)
     log, text = compile_tex(tmp_path, article(rf"\input{{numbers}}{body}"))
     assert text, log[-3000:]
+    bound = numbers.key[numbers.meaning.str.endswith("(upper bound)")].iloc[0]
+    body = rf"\input{{numbers}}$p \resultis{{{bound}}}$ and $n \resultis{{credit/groups}}$"
+    log, text = compile_tex(tmp_path, article(body))
+    assert re.search(r"p ?≤ ?\d.* and n ?= ?3", text, re.DOTALL), text
     log, text = compile_tex(tmp_path, article(r"\input{numbers}\result{credit/casse}"))
     assert text is None and "There is no result with the key credit/casse" in log
 

@@ -59,7 +59,7 @@ def power_curves(summary: pd.DataFrame, study: Study, outputs: Sequence[str]) ->
         for axes in grid.flat[len(cells) :]:
             axes.set_visible(False)
         for axes in grid[:, 0]:
-            axes.set_ylabel("Rejection rate")
+            axes.set_ylabel("Rejection rate ± standard error")
 
 
 def _styles(study: Study) -> dict[str, dict[str, Any]]:

@@ -53,6 +53,8 @@ def summary_lines(results: Results) -> Iterator[str]:
         cells, claims = results.comparison, pd.DataFrame(all_claims(results))
         yield f"Numbers printed in the paper's tables: {_tally(cells)}"
         yield f"Numbers printed in its prose: {_tally(claims)}"
+        if synthetic and not cells.verdict.isin([AGREES, DIFFERS]).any():
+            yield "That is to be expected of a short run on synthetic data, such as the demo."
 
 
 def _counted(count: int, noun: str) -> str:
