@@ -1,5 +1,6 @@
 """What a release documented keeps its names, order and defaults."""
 
+import functools
 import json
 from dataclasses import fields
 
@@ -44,10 +45,15 @@ def test_a_command_has_its_released_flags_and_defaults(name, then):
     assert {flag: surface.flags()[name].get(flag, "absent") for flag in then} == then
 
 
+@functools.cache
+def json_of(name):
+    quick = ["-c", "amount", "--statistic", "pearson", "--seed", 1, "--json"]
+    return json.loads(rareindep(name, VERSION_1 / "synthetic.csv", "-l", "fraud", *quick).stdout)
+
+
 @recorded("json")
 def test_a_command_prints_its_released_json_keys(name, then):
-    run = rareindep(name, VERSION_1 / "synthetic.csv", "-l", "fraud", "--seed", 1, "--json")
-    printed = json.loads(run.stdout)
+    printed = json_of(name)
     assert starts_with(printed[0] if name == "screen" else printed, then)
 
 
