@@ -17,6 +17,7 @@ from rareindep.io.missing import MissingCodes
 from rareindep.io.source import HeldSource, listed, number_text, shown
 from rareindep.io.table import ReadOptions
 
+_VARIABLE_RECORD = 2
 _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8", "shift_jis": "shift_jis"}
 
 
@@ -125,7 +126,7 @@ class PackageSource(HeldSource):
 def _weight_variable(package: Package, content: bytes, about: Any) -> str | None:
     """The name that an SPSS file's header gives, which pyreadstat does not pass on.
 
-    The layouts are those of GNU PSPP's developers' guide.
+    The layout is that of GNU PSPP's test files.
     """
     if package.reader == "read_por":
         lines = b"".join(content[:4096].splitlines())
@@ -135,8 +136,10 @@ def _weight_variable(package: Package, content: bytes, about: Any) -> str | None
         return None
     order = "<" if content[64] else ">"
     (wanted,), at, numbers = struct.unpack_from(f"{order}i", content, 76), 176, 0
-    for _ in range(wanted):  # a text variable takes a record for each 8 bytes
-        width, has_label, missing = struct.unpack_from(f"{order}3i", content, at + 4)
+    for place in range(wanted):  # a text variable takes a record for each 8 bytes
+        kind, width, has_label, missing = struct.unpack_from(f"{order}4i", content, at)
+        if kind != _VARIABLE_RECORD or (place == wanted - 1 and width):
+            raise FileError("The file's weight variable is none of its numbers. Save it again.")
         at, numbers = at + 32, numbers + (width == 0)
         if has_label:
             at += 4 + -(-struct.unpack_from(f"{order}i", content, at)[0] // 4) * 4

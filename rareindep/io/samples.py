@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Generator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +26,10 @@ class SampleSheet:
         self.source, self.file, names = source, path.name, ColumnNames(source, True)
         self.column = (source.index_column or 0) if name is None else names.find(name)
         self.names, self.ids = names.names, _ids(source, self.column)
+        if name is None and names.is_index(self.column) and _are_row_numbers(self.ids):
+            raise FileError(
+                "The first column only numbers the rows. Name the ids with ", option("id"), "."
+            )
         _refuse_repeats(self.ids, f"the column {shown(self.names[self.column])}")
 
 
@@ -66,11 +70,19 @@ class JoinedSource(Source):
             return _ids(table, table.roles[name])
         if table.ids is not None:
             return table.ids.to_pylist()
-        names, column = ColumnNames(table, True), table.index_column or 0
-        with suppress(AbsentColumnError):
-            column = names.find(name)
+        names = ColumnNames(table, True)
+        try:
+            ids = _ids(table, column := names.find(name))
+        except AbsentColumnError:
+            ids = _ids(table, column := table.index_column or 0)
+            if names.is_index(column) and _are_row_numbers(ids):
+                raise FileError(
+                    f"There is no column {shown(name)} of ids, as {self._sheet.file} has, and the "
+                    "first column only numbers the rows."
+                ) from None
+            self.note(f"This file's ids are taken from the column {shown(names.names[column])}.")
         self.set_apart[column + self._start] = _IDS
-        return _ids(table, column)
+        return ids
 
     def _report(self, ids: list[str]) -> None:
         sheet, known = self._sheet, set(ids) - {""}
@@ -151,6 +163,11 @@ def _ids(source: Source, column: int) -> list[str]:
         except pa.ArrowException:
             raise FileError(f"The column {shown(source.header[column])} holds no ids.") from None
     return ids if source.is_typed else list(map(str.strip, ids))
+
+
+def _are_row_numbers(ids: list[str]) -> bool:
+    """Those would match numbered samples, whatever their order."""
+    return any(ids == list(map(str, range(first, first + len(ids)))) for first in (0, 1))
 
 
 def _refuse_repeats(ids: list[str], where: str) -> None:

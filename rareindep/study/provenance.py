@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info
 
 from rareindep import __version__
 from rareindep.study import store
+from rareindep.study.runs.contents import sha256_of
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "matplotlib", "snakemake")
 
@@ -33,6 +34,9 @@ def write_provenance(
         else {"origin": "unavailable"}
         for name, path in records.items()
     }
+    for name, found in inputs.items():
+        if "sha256" in found and (samples := config["datasets"][name].get("samples")):
+            found["samples_sha256"] = sha256_of(Path(samples).expanduser())
     versions = {"rareindep": __version__, "python": platform.python_version()}
     blas = [
         f"{i['internal_api']} {i['version']} {i.get('architecture', '')}" for i in threadpool_info()

@@ -1,5 +1,6 @@
 """A matrix with a row per feature, and a second file of samples."""
 
+import hashlib
 import json
 import os
 
@@ -137,6 +138,18 @@ def test_what_cannot_be_joined_is_refused(matrix, sheet, options, error, tmp_pat
         read(tmp_path, **options)
 
 
+def test_row_numbers_are_never_taken_for_ids(tmp_path):
+    numbered = SHUFFLED.assign(sample=SHUFFLED["sample"].astype(int) - 1).reset_index(drop=True)
+    MATRIX.set_axis(range(60), axis=1).to_csv(tmp_path / "m")
+    numbered.to_csv(tmp_path / "s")
+    with pytest.raises(FileError, match="s: The first column only numbers the rows"):
+        read(tmp_path)
+    assert_whole(read(tmp_path, id="sample")[0])
+    MATRIX.T.reset_index(drop=True).to_csv(tmp_path / "m")
+    with pytest.raises(FileError, match="m: There is no column 'sample' of ids"):
+        read(tmp_path, id="sample", features_in_rows=False)
+
+
 def test_missing_codes_and_repeated_names_in_a_matrix(tmp_path):
     MATRIX.rename(index={"G2": "G1"}).to_csv(tmp_path / "m", na_rep="n.d.")
     SHEET.to_csv(tmp_path / "s", index=False)
@@ -182,5 +195,10 @@ def test_the_command_and_the_workflow_give_the_librarys_screen(tmp_path):
     assert read_tsv(tmp_path / target).z.abs().tolist() == approx(expected.z.abs().tolist())
     SHUFFLED.drop(0).to_csv(tmp_path / "s.csv", index=False)
     os.utime(tmp_path / "s.csv", (0, 0))  # its content decides, and not its age
-    snakemake(tmp_path, config, target)
+    snakemake(tmp_path, config)
+    inputs = json.loads((tmp_path / "results/provenance.json").read_text())["inputs"]
+    assert (
+        inputs["a"]["samples_sha256"]
+        == hashlib.sha256((tmp_path / "s.csv").read_bytes()).hexdigest()
+    )
     assert read_tsv(tmp_path / target).query("`class` == 'case'").n_cases.max() == 15
