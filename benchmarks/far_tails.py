@@ -79,7 +79,7 @@ def timing() -> str:
         seconds.append(_record("timing", f"p = {p}", statistic, pooled, known)["seconds"])
     return (
         "With 30 cases among 2,000 normal rows of 1 to 50 features, a p-value near 1e-10 adds "
-        f"{min(seconds):.1f} to {max(seconds):.1f} s on two cores."
+        f"up to {max(seconds):.1f} s on two cores."
     )
 
 

@@ -22,7 +22,7 @@ from rareindep.statistics.scores import ScoreStatistic
 Groups = Mapping[Any, Sequence[Hashable]]
 _NUMERIC = (Kind.NUMBER, Kind.ORDERED)
 _BLOCK_CELLS = (2**16, 2**20)  # the most take about 40 MB while they are sorted
-_MOST_FILLED = 2**21  # cells of a sparse block, were covariates to fill in all its zeros
+_MOST_FILLED = 2**22  # cells of a sparse block, were covariates to fill in all its zeros
 _ROWS_IN_CACHE = 256  # turning so many at a time is faster than all at once
 _BLOCKS = 8  # to share among threads. Their number must not set it, or it would change last digits
 
