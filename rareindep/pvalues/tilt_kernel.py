@@ -18,6 +18,7 @@ from rareindep.pvalues.skovgaard import TAIL, Urns, binned, signed  # noqa: F401
 _FIRST_DRAWS, _MOST_PICKS = 128, 10_000_000  # the latter take about half a second
 _MOST_LIKELY = 0.98  # a row that is nearly sure to be a case must still be left out at times
 _LEAST_LIKELY = 0.05  # rows that the tilt all but rules out are in up to this share of the draws
+_MOST_TRIES = 1000  # for each row, on average
 _MOST_TABLE_WORK = 4_000_000  # a few milliseconds
 
 _URN = np.dtype(  # a stratum, of whose `rest` rows off the common score `least` to `most` are drawn
@@ -100,9 +101,9 @@ def _tail(urns: Urns, goal: float, seed: int, precision: float) -> tuple[float, 
         ratios[at] = numbers.null[at] / numbers.drawn[at]
 
     used, picks = np.zeros(len(weights), np.intp), np.empty(most_picks, np.intp)
-    state, draws, chance, error = np.uint64(seed), 0, 0.0, math.inf
+    state, draws, work, chance, error = np.uint64(seed), 0, 0, 0.0, math.inf
     unit, hits, squares, largest, everything = 0.0, 0.0, 0.0, 0.0, 0.0
-    while not error <= precision and draws * (most_picks + len(strata)) < _MOST_PICKS:
+    while not error <= precision and work + draws * len(strata) < _MOST_PICKS:
         for _ in range(max(draws // 2, _FIRST_DRAWS)):
             state, uniform = _next(state)
             left = _first_above(overall.drawn, 0, len(overall.drawn) - 1, uniform * unsettled)
@@ -116,8 +117,10 @@ def _tail(urns: Urns, goal: float, seed: int, precision: float) -> tuple[float, 
                 weight *= ratios[own.first + more]
                 if own.least + more:
                     deck = weights, running, used, picks
-                    state, added, ratio = _pick(urns, h, own, own.least + more, deck, state)
-                    total, weight = total + added, weight * ratio
+                    state, added, ratio, tries = _pick(urns, h, own, own.least + more, deck, state)
+                    total, weight, work = total + added, weight * ratio, work + tries
+            if math.isnan(weight):
+                return 0.0, math.inf, draws
             draws, everything = draws + 1, everything + weight
             if total >= goal:
                 unit = unit or weight  # lest the squares underflow
@@ -165,10 +168,15 @@ def _number(own: Any, drawn: Floats, later: Floats, left: int, target: float) ->
 @inlined
 def _pick(
     urns: Urns, h: int, own: Any, count: int, deck: Any, state: Any
-) -> tuple[Any, float, float]:
-    """Draw so many rows by their weights. Give their sum, and the ratio of its two chances."""
+) -> tuple[Any, float, float, int]:
+    """Draw so many rows by their weights. Give their sum, the ratio of its chances, and the tries.
+
+    The ratio is NaN if the rows that are left have next to no weight.
+    """
     (weights, running, used, picks), total, ratio, left, done = deck, 0.0, 1.0, own.total, 0
-    while done < count:
+    tries = 0
+    while done < count and tries < _MOST_TRIES * count:
+        tries += 1
         state, uniform = _next(state)
         target = uniform * own.total
         k = _first_above(running, urns.starts[h], urns.starts[h + 1] - 1, target)
@@ -179,9 +187,9 @@ def _pick(
                 ratio *= left / (weights[k] * (own.rest - done))
             total, left = total + (urns.values[k] - own.base), left - weights[k]
             used[k], picks[done], done = used[k] + 1, k, done + 1
-    for at in range(count):
+    for at in range(done):
         used[picks[at]] = 0
-    return state, total, ratio
+    return state, total, ratio if done == count else math.nan, tries
 
 
 @allocating
@@ -217,7 +225,8 @@ def _tilted_chances(urns: Urns, goal: float) -> Floats:
         for k in range(few.starts[h], few.starts[h + 1]):
             n += few.counts[k]
         shifts[0, h] = math.log(urns.sizes[h] / (n - urns.sizes[h]))
-    for _ in range(60 if goal > 1 else 0):  # Newton's method, in short steps
+    is_tilted = goal > 1  # nearer the centre, plain draws do as well
+    for _ in range(60):  # Newton's method, in short steps
         lack, variance, misfit, widest = goal, 1e-300, 0.0, 2.0
         for h in range(len(urns.sizes)):
             mass, moment, square, surplus = 1e-12, 0.0, 0.0, -1.0 * urns.sizes[h]
@@ -232,6 +241,7 @@ def _tilted_chances(urns: Urns, goal: float) -> Floats:
             shifts[1, h], shifts[2, h] = min(max(surplus / mass, -1), 1), moment / mass
             lack, variance = lack + moment / mass * surplus, variance + square - moment**2 / mass
             misfit += surplus**2 / mass
+        lack = lack if is_tilted else 0.0
         if lack**2 / variance + misfit < 0.01:
             break
         step = min(max(lack / variance, -2 / widest), 2 / widest)

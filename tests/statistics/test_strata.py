@@ -349,3 +349,12 @@ def test_importance_sampling_follows_the_enumerated_law(seed, has_odds):
     found = sampled(within("pearson", x, site, y, log_odds if has_odds else None), asked())
     true = chances[sums >= x[y].sum() - 1e-9].sum()
     assert found.log == approx(math.log(true), abs=4 * (found.se or 1e-12))
+
+
+def test_importance_sampling_ends_where_few_rows_have_all_the_odds(rng):
+    site, y = design((14, 10), (16, 9))
+    x, log_odds = rng.lognormal(size=len(y)), 12 * rng.normal(size=len(y))
+    form, found = within("pearson", x, site, y, log_odds), PValues(1, "")
+    left = tilting.fill(form.sums, np.array([0]), asked("less"), found)
+    drawn = calibrate(form, "permutation", asked("less"))[0]
+    assert left or found[0].value == approx(drawn.value, rel=0.5, abs=2e-4)
