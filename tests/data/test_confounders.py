@@ -122,7 +122,7 @@ def test_bit_draws_within_strata():
     result = ri.bit(np.arange(1530.0) % 7, y, "kendall", s=3, sampling="fixed", strata=site, rng=1)
     assert (result.n_controls, result.n_strata) == (12 + 20, 2)
     assert (result.n_idle_strata, result.n_idle_rows) == (1, 500)
-    assert "1 of 3 strata lack a case or a control, so 500 rows (0 cases)" in result.notes[-1]
+    assert "1 of 3 strata lack a case or a control, so their 500 rows (0 cases)" in result.notes[-1]
 
 
 def test_several_classes_are_tested_one_by_one(study):
