@@ -21,6 +21,11 @@ def as_dense(x: Any) -> NDArray[Any]:
     return x if isinstance(x, np.ndarray) else x.toarray()
 
 
+def in_native_order(values: Any) -> Any:
+    """An array or sparse matrix in this machine's byte order, the only one that pandas takes."""
+    return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+
+
 def boxed(text: str) -> NDArray[Any]:
     """To assign to cells of an object array, where NumPy would turn a subclass into plain text."""
     return np.array([text], object)

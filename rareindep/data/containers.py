@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rareindep.base.arrays import in_native_order
 from rareindep.data.columns import Column, Features, Kind, as_numbers
 from rareindep.errors import InputError
 from rareindep.messages import Note
@@ -56,7 +57,7 @@ def encode_labels(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
         array = np.asarray(y)
         # NumPy would spell a NaN among words as the word "nan".
         y = np.asarray(y, object) if array.dtype.kind in "US" and array is not y else array
-        y = y if y.dtype.isnative else y.astype(y.dtype.newbyteorder("="))
+        y = in_native_order(y)
         if y.ndim == 2 and y.shape[1] == 1:
             y = y[:, 0]
         if y.ndim != 1:

@@ -273,11 +273,16 @@ class DataFile:
             yield batch
 
 
-def control_label(counts: Mapping[str, int], given: str | None, each: str | None = None) -> str:
+def control_label(
+    counts: Mapping[str, int],
+    given: str | None,
+    each: str | None = None,
+    spellings: Callable[[str], set[str]] = lambda label: {normalise_label(label)},
+) -> str:
     """Among a file's labels. The `given` one may be spelt otherwise, if that leaves no doubt."""
     present: dict[Hashable, int] = {label: count for label, count in counts.items() if count}
     if given is not None and given not in present:
-        alike = [label for label in present if normalise_label(label) == normalise_label(given)]
+        alike = [label for label in present if normalise_label(label) in spellings(given)]
         given = str(alike[0]) if len(alike) == 1 else given
     return str(choose_control(present, given, each))
 

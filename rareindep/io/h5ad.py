@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rareindep.base.arrays import in_native_order
 from rareindep.errors import FileError, InputError
 from rareindep.io.extras import extra
 from rareindep.io.matrix import MatrixSource
@@ -50,8 +51,7 @@ def _chosen(
         advice = [option("layer"), choice] if keys else ["It has no layers and no raw."]
         raise InputError(f"The AnnData has {lacking}. ", *advice)
     matrix, genes = read("X" if layer is None else keys[layer])
-    if not matrix.dtype.isnative:
-        matrix = matrix.astype(matrix.dtype.newbyteorder("="))
+    matrix = in_native_order(matrix)
     notes = []
     if layer is None and keys and matrix.size and (matrix[:_SAMPLED_ROWS] < 0).sum():
         text = "X has negative values, so it looks scaled. To test other values, "
@@ -112,7 +112,7 @@ def _matrix(stored: Any, anndata: Any) -> Any:
         return anndata.io.read_elem(stored)
     from scipy import sparse
 
-    parts = tuple(_native(stored[key][()]) for key in ("data", "indices", "indptr"))
+    parts = tuple(in_native_order(stored[key][()]) for key in ("data", "indices", "indptr"))
     kind = getattr(sparse, stored.attrs["encoding-type"])
     return kind(parts, shape=tuple(stored.attrs["shape"]))
 
@@ -122,13 +122,9 @@ def _obs(stored: Any, anndata: Any) -> pd.DataFrame:
 
     def read(function: Callable[[Any], Any], name: str, elem: Any, iospec: object) -> Any:
         found = function(elem)
-        return _native(found) if isinstance(found, np.ndarray) else found
+        return in_native_order(found) if isinstance(found, np.ndarray) else found
 
     return anndata.experimental.read_dispatched(stored, read)
-
-
-def _native(values: np.ndarray) -> np.ndarray:
-    return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
 def _cells(column: pd.Series) -> pa.Array:

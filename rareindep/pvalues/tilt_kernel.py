@@ -84,18 +84,19 @@ def _tail(urns: Urns, goal: float, seed: int, precision: float) -> tuple[float, 
         goal -= urns.sizes[h] * strata[h].base
         _weigh(urns, h, strata[h], weights, running)
     overall, later = _convolved(strata, numbers)
-    settled, unsettled, most_picks = 0.0, 0.0, 0
+    settled, unsettled = 0.0, 0.0
     for number in range(len(overall.null)):
         settled += overall.null[number] * (overall.low[number] >= goal)
         is_open = overall.low[number] < goal <= overall.high[number]
         unsettled += overall.drawn[number] * is_open
-        overall.drawn[number], most_picks = unsettled, number if is_open else most_picks
+        overall.drawn[number] = unsettled
         if is_open and not unsettled:  # underflow
             return 0.0, math.inf, 0
     if not unsettled:
         return settled, 0.0 if settled > LEAST_CHANCE else math.inf, 0
+    most_picks = 0
     for h in range(len(strata)):
-        most_picks += strata[h].least
+        most_picks = max(most_picks, strata[h].most)
     ratios = np.empty(len(numbers.null))
     for at in range(len(ratios)):
         ratios[at] = numbers.null[at] / numbers.drawn[at]
@@ -218,13 +219,14 @@ def _tilted_chances(urns: Urns, goal: float) -> Floats:
     They need not be precise, as the weights make up for any error. A score counts only up to the
     goal: else the largest outlier would take the whole tilt, and hide others that reach it too.
     """
-    chances, shifts, tilt = np.empty(len(urns.values)), np.zeros((3, len(urns.sizes))), 0.0
+    chances, room, tilt = np.empty(len(urns.values)), np.zeros((3, len(urns.sizes))), 0.0
+    intercepts, corrections, means = room[0], room[1], room[2]  # by stratum
     few, goal = binned(urns, 32), max(goal, 1e-9)
     for h in range(len(urns.sizes)):
         n = 0.0
         for k in range(few.starts[h], few.starts[h + 1]):
             n += few.counts[k]
-        shifts[0, h] = math.log(urns.sizes[h] / (n - urns.sizes[h]))
+        intercepts[h] = math.log(urns.sizes[h] / (n - urns.sizes[h]))
     is_tilted = goal > 1  # nearer the centre, plain draws do as well
     for _ in range(60):  # Newton's method, in short steps
         lack, variance, misfit, widest = goal, 1e-300, 0.0, 2.0
@@ -232,13 +234,13 @@ def _tilted_chances(urns: Urns, goal: float) -> Floats:
             mass, moment, square, surplus = 1e-12, 0.0, 0.0, -1.0 * urns.sizes[h]
             for k in range(few.starts[h], few.starts[h + 1]):
                 value = min(few.values[k], goal)
-                chance = _chance(few, k, shifts[0, h] + tilt * value)
+                chance = _chance(few, k, intercepts[h] + tilt * value)
                 part = few.counts[k] * chance * (1 - chance)
                 mass, moment, square = mass + part, moment + part * value, square + part * value**2
                 surplus += few.counts[k] * chance
                 lack -= few.counts[k] * chance * value
                 widest = max(widest, value * (chance < _MOST_LIKELY))
-            shifts[1, h], shifts[2, h] = min(max(surplus / mass, -1), 1), moment / mass
+            corrections[h], means[h] = min(max(surplus / mass, -1), 1), moment / mass
             lack, variance = lack + moment / mass * surplus, variance + square - moment**2 / mass
             misfit += surplus**2 / mass
         lack = lack if is_tilted else 0.0
@@ -246,11 +248,11 @@ def _tilted_chances(urns: Urns, goal: float) -> Floats:
             break
         step = min(max(lack / variance, -2 / widest), 2 / widest)
         for h in range(len(urns.sizes)):
-            shifts[0, h] -= shifts[1, h] + shifts[2, h] * step
+            intercepts[h] -= corrections[h] + means[h] * step
         tilt += step
     for h in range(len(urns.sizes)):
         for k in range(urns.starts[h], urns.starts[h + 1]):
-            chance = _chance(urns, k, shifts[0, h] + tilt * min(urns.values[k], goal))
+            chance = _chance(urns, k, intercepts[h] + tilt * min(urns.values[k], goal))
             chances[k] = min(max(chance, 1e-100), _MOST_LIKELY)
     return chances
 

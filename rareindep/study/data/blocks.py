@@ -10,17 +10,11 @@ import pandas as pd
 from rareindep.base.arrays import Indices
 from rareindep.data.columns import Features, listed
 from rareindep.data.confounders import Confounders
-from rareindep.data.files import DataFile, FileRequest, find_groups
+from rareindep.data.files import DataFile, FileRequest, control_label, find_groups
 from rareindep.io.table_file import TableFile
 from rareindep.study.data.clean import apply_choice, apply_limit
-from rareindep.study.data.filters import Choice, Limit
-from rareindep.study.data.parse import (
-    check_counts,
-    find_control,
-    named_groups,
-    read_numbers,
-    read_texts,
-)
+from rareindep.study.data.filters import Choice, Limit, spellings
+from rareindep.study.data.parse import check_counts, named_groups, read_numbers, read_texts
 from rareindep.study.data.reading import Reading
 
 
@@ -56,7 +50,7 @@ def read_block(
     if not loaded or not file.columns:
         return None, notes
     features, labels, confounders = loaded
-    control = find_control(loaded, reading.control, each)
+    control = control_label(loaded.label_counts(), reading.control, each, spellings)
     check_counts(loaded, control, None, reading, raw)
     notes += file.notes
     if absent:

@@ -17,7 +17,6 @@ from rareindep.data.cautions import (
 from rareindep.data.columns import Column, Features, Kind, listed
 from rareindep.data.confounders import Confounders
 from rareindep.data.files import DataFile, FileRequest, Loaded, control_label, find_groups
-from rareindep.io.labels import normalise_label
 from rareindep.io.read import joined
 from rareindep.io.selection import Categories
 from rareindep.io.table_file import TableFile
@@ -129,7 +128,7 @@ def read_checked(raw: Path, reading: Reading) -> Parsed:
     for name in limited.values():
         if name not in at or features.columns[at[name]].kind is not Kind.NUMBER:
             raise ValueError(f"Column {name!r} does not hold numbers; filter it with one_of.")
-    control = find_control(loaded, reading.control)
+    control = control_label(loaded.label_counts(), reading.control, spellings=spellings)
     is_complete = (labels.codes >= 0) & ~np.isnan(features.values).any(axis=1)
     check_counts(loaded, control, int(is_complete.sum()) // reading.roles.copies, reading, raw)
     notes = [*file.notes, *_cautions(features, {k for group in groups.values() for k in group})]
@@ -177,14 +176,6 @@ def read_numbers(table: TableFile, reading: Reading, names: list[str]) -> Featur
 def read_texts(table: TableFile, reading: Reading, name: str) -> pd.Categorical:
     texts = table.texts(table.find_role(name))
     return texts[np.tile(np.arange(len(texts)), reading.roles.copies)]
-
-
-def find_control(loaded: Loaded, given: str | None, each: str | None = None) -> str:
-    counts = loaded.label_counts()
-    if given is not None and given not in counts:
-        alike = [label for label in counts if normalise_label(label) in spellings(given)]
-        given = alike[0] if len(alike) == 1 else given
-    return control_label(counts, given, each)
 
 
 def _cautions(features: Features, used: set[int]) -> list[Note]:
