@@ -104,7 +104,7 @@ def diagnose(
     """
     chosen, (context, _) = resolve(statistic), make_context(rng, threads, False)
     if not isinstance(chosen, EnergyStatistic):
-        raise InputError(f"Condition 2.6 concerns dcov and ipcov, not {chosen.name}.")
+        raise InputError(f"The paper's condition 2.6 concerns dcov and ipcov, not {chosen.name}.")
     features, design = checked(*find_inputs(x, y)[:2], control, nan_policy)
     subsampling = Subsampling(_CONTROLS / max(len(design.classes.rows[0]), 1), "fixed")
     procedure = Procedure(chosen, context, subsampling=subsampling, standardize=standardize)

@@ -90,8 +90,9 @@ class Procedure:
         if self.combine:
             raise InputError(
                 setting("combine", self.combine),
-                " cannot be adjusted for strata, covariates or subjects, and takes no huge counts. "
-                "Without it, each class is tested on its own, with Bonferroni's correction.",
+                " cannot be adjusted for strata, covariates or subjects, and cannot handle counts "
+                "that add up to over a million rows. Without it, each class is tested on its own, "
+                "with Bonferroni's correction.",
             )
         alone = [self.test(features, self.select(own)) for own in design.per_class()]
         return Findings.by_bonferroni(alone).of_classes(alone, "bonferroni")
@@ -200,7 +201,7 @@ class Procedure:
             return self.alternative or "two-sided"
         if self.alternative not in (None, "greater"):
             raise InputError(
-                f"{self.statistic.name} is of second order and only grows under dependence: "
+                f"{self.statistic.name} has no direction, as any difference makes it larger: "
                 f'alternative must be "greater", not {self.alternative!r}.'
             )
         return "greater"

@@ -17,14 +17,19 @@ from rareindep.cli.messages import (
     print_table,
     say,
 )
-from rareindep.cli.testing import SHIFTS, UNSURE_SHIFT
 from rareindep.data.columns import Kind, listed
 from rareindep.data.confounders import Confounders
 from rareindep.data.files import Loaded, find_groups
 from rareindep.design.inputs import find_design
 from rareindep.messages import JoinedNotes, Message, PrecisionNote
 from rareindep.pvalues.multiplicity import adjust_pvalues
-from rareindep.reporting.screen_text import describe_comparisons, for_latex, tested_rows
+from rareindep.reporting.screen_text import (
+    describe_comparisons,
+    for_latex,
+    tested_rows,
+    unsure_shifts,
+)
+from rareindep.reporting.text import UNSURE_SHIFT
 from rareindep.reporting.write import check_table_path, write_table
 from rareindep.screening.run import Screen
 from rareindep.screening.table import ranked
@@ -94,8 +99,7 @@ def run(source: Input, group_texts: list[str], request: Screen, report: Report) 
         print_json(table.astype(object).where(is_finite, None).to_dict("records"))
         return
     _print(tested.head(report.top), row_notes)
-    is_unsure = tested.is_found & (tested.ci_low < 0) & (tested.ci_high > 0)
-    if name in SHIFTS and is_unsure.any():
+    if (is_unsure := unsure_shifts(tested, name)).any():
         note(f"{listed(tested.feature[is_unsure].unique().tolist())}: {UNSURE_SHIFT}")
     if len(tested) > report.top:
         say(f"... and {len(tested) - report.top:,} more; see --top and --output.")

@@ -14,12 +14,9 @@ from rareindep.design.streaming import Stream
 from rareindep.engine import Procedure
 from rareindep.messages import JoinedNotes, Message, MethodNote, Note
 from rareindep.pvalues.multiplicity import adjust_pvalues
-from rareindep.reporting.text import format_pvalue
+from rareindep.reporting.text import SHIFTS, UNSURE_SHIFT, format_pvalue
 from rareindep.result import Result
 
-# A wider spread among few cases also makes a large shift likelier than relabelling does.
-SHIFTS = ("kendall", "pearson")
-UNSURE_SHIFT = "the interval includes 0, so the cases may differ in spread alone."
 _CHANCES = {
     "kendall": "AUC {}: the chance that a case is above a control",
     "imbalanced_kendall": "{}: the chance that a case is above a mean of controls",

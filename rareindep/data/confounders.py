@@ -215,7 +215,10 @@ def _typed(name: Hashable, values: Any) -> Features:
             "such as an age."
         ) from error
     if typed.columns[0].kind is Kind.TEXT:
-        raise InputError(f"The covariate {name!r} has another level in nearly every row.")
+        raise InputError(
+            f"The covariate {name!r} is text that differs in nearly every row, as a name or an id "
+            "does. Leave it out."
+        )
     return Features(typed.values, [typed.columns[0]._replace(name=name)])
 
 

@@ -220,7 +220,9 @@ class Design:
             if subsampling.denominator == "nominal" and fitted.is_adjusted:
                 nominal = setting("denominator", "nominal")
                 raise InputError(
-                    nominal, " is not defined with strata, covariates, subjects or huge counts."
+                    nominal,
+                    " is not defined with strata, covariates, subjects, or counts that add up to "
+                    "over a million rows.",
                 )
             if design.classes.repeats is not None:
                 repeats = subsampling.repeats(design.classes, design.strata, m0, rng)

@@ -102,7 +102,10 @@ def linear_terms(covariates: Features, strata: Strata) -> tuple[ModelTerms | Non
         coded, is_number, first = [values], column.kind is not Kind.CATEGORY, len(terms.columns)
         if not is_number:
             if len(levels := np.unique(values)) > _MOST_LEVELS:
-                raise InputError(f"{column.name!r} has {len(levels):,} levels; give it as strata.")
+                raise InputError(
+                    f"{column.name!r} has {len(levels):,} levels, too many for a covariate. "
+                    "Give it as strata."
+                )
             coded = [(values == level) * 1.0 for level in levels[1:]]
         if not sum(map(terms.add, coded)):
             redundant.append(column.name)

@@ -139,7 +139,7 @@ def _weight_variable(package: Package, content: bytes, about: Any) -> str | None
     for place in range(wanted):  # a text variable takes a record for each 8 bytes
         kind, width, has_label, missing = struct.unpack_from(f"{order}4i", content, at)
         if kind != _VARIABLE_RECORD or (place == wanted - 1 and width):
-            raise FileError("The file's weight variable is none of its numbers. Save it again.")
+            raise FileError("The file's weight variable is not a number column. Save it again.")
         at, numbers = at + 32, numbers + (width == 0)
         if has_label:
             at += 4 + -(-struct.unpack_from(f"{order}i", content, at)[0] // 4) * 4

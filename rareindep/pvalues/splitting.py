@@ -64,10 +64,10 @@ def pvalue(form: Form, request: Request) -> PValue:
     found = estimate(form, request, Budget(seconds=120, deepest=math.log(1e-300)))
     if found is None:
         raise InputError(
-            "Splitting would take too long here: its time grows with the square of the number of "
-            "cases, and with the cost of a pair or a kernel. It takes no huge counts. ",
+            "Splitting would take too long here. Its time grows with the square of the number of "
+            "cases, and it cannot handle counts that add up to over a million rows. ",
             setting("method", "auto"),
-            " does what can be done.",
+            " gives the best p-value or bound that can be had in a few seconds.",
         )
     if found.is_bound:
         return min(found, bounds.best(form, request), key=lambda option: option.log)

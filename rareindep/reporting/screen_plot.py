@@ -11,6 +11,8 @@ from scipy.special import betaincinv
 
 from rareindep.base.arrays import Floats
 from rareindep.reporting.figures import GUIDE, panels, plain, series
+from rareindep.reporting.screen_text import unsure_shifts
+from rareindep.reporting.text import UNSURE_SHIFT
 
 
 def plot_screen(
@@ -19,10 +21,14 @@ def plot_screen(
     """`table` is what `screen_text.tested_rows` gives."""
     rows, is_checked = table.head(top).reset_index(drop=True), "shuffled_pvalue" in table
     strength, names = -rows.log_pvalue / math.log(10), rows.feature.astype(str).str[:45]
-    names = names.mask(rows.note.str.contains("dcov over all"), names + " (dcov)")
+    by_dcov, is_unsure = rows.note.str.contains("dcov over all"), unsure_shifts(rows, statistic)
+    names = names.mask(by_dcov, names + " (dcov)")
     if "class" in rows:
         names += ", " + rows["class"].astype(str).str[:20]
-    height = max(0.9 + 0.18 * len(rows), 2.2 if is_checked else 0)
+    names = names.mask(is_unsure, names + "*")
+    effect = f"{statistic}{' (or dcov)' * by_dcov.any()}, with its 95% interval"
+    effect += f"\n* {textwrap.fill(UNSURE_SHIFT, 40)}" * is_unsure.any()
+    height = max(0.9 + 0.18 * len(rows) + 0.25 * is_unsure.any(), 2.2 if is_checked else 0)
     with panels(paths, 1, 3 if is_checked else 2, height) as ((left, right, *check),):
         if is_checked:
             _plot_check(check[0], table.shuffled_pvalue.dropna().to_numpy())
@@ -46,7 +52,7 @@ def plot_screen(
             beside = {"textcoords": "offset points", "va": "center", "fontsize": 6.5}
             right.annotate(text, (strength[row], row), (5, 0), **beside)
         left.set_yticks(rows.index, list(map(plain, names)))
-        left.set(xlabel=f"{statistic}, with its 95% interval", ylim=(max(len(rows), 1) - 0.5, -0.5))
+        left.set(xlabel=effect, ylim=(max(len(rows), 1) - 0.5, -0.5))
         right.set(
             xlabel=r"$-\log_{10} p$", xlim=(0, (1.6 if is_checked else 1.3) * max([1, *strength]))
         )

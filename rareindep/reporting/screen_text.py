@@ -7,7 +7,7 @@ import pandas as pd
 
 from rareindep.base.arrays import Floats
 from rareindep.reporting.latex import Latex
-from rareindep.reporting.text import describe_classes, format_pvalue
+from rareindep.reporting.text import SHIFTS, describe_classes, format_pvalue
 
 _LATEX_HEADS = {
     "feature": "Feature",
@@ -42,6 +42,11 @@ def tested_rows(table: pd.DataFrame, log_adjusted: Floats, alpha: float) -> pd.D
     """The rows that have a p-value, with it as text and a column `is_found`."""
     shown = with_text(table, log_adjusted).assign(is_found=table.adjusted_pvalue <= alpha)
     return shown[table.pvalue.notna()]
+
+
+def unsure_shifts(tested: pd.DataFrame, statistic: str) -> pd.Series:
+    """The rows that a test for a shift finds, though their interval includes 0."""
+    return tested.is_found & (tested.ci_low < 0) & (tested.ci_high > 0) & (statistic in SHIFTS)
 
 
 def describe_comparisons(table: pd.DataFrame, each: str | None) -> str:

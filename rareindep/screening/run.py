@@ -229,7 +229,7 @@ class Screen:
         notes, design = block.notes, given
         try:
             if not len(block.positions):
-                raise UntestableError("No column of the group is there.")
+                raise UntestableError("The data have none of the group's columns.")
             features = block.of(columns)
             if not block.is_plain:
                 features, design, spared = complete(features, given, "omit", fitted)

@@ -196,6 +196,7 @@ def check_counts(
     for name, count in found.items():
         if count is not None and (expected := getattr(expect, name)) not in (None, count):
             raise ValueError(
-                f"{raw} has {count:,} {name.replace('_', ' ')} where {expected:,} belong: "
-                "it is truncated or another file. Replace it, or set this data set's expect: null."
+                f"{raw} has {count:,} {name.replace('_', ' ')} where the config expects "
+                f"{expected:,}, so it is truncated or is another file. Replace it, or set this "
+                "data set's expect: null."
             )
