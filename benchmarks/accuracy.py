@@ -1,4 +1,4 @@
-"""Hold default p-values and plans against the truth, and rewrite docs/5-evidence/pvalues.md."""
+"""Hold default p-values and plans against the truth, and rewrite their tables in docs/."""
 
 import argparse
 import itertools
@@ -66,11 +66,20 @@ def added_seconds(x: np.ndarray, y: np.ndarray, statistic: str) -> float:
     return time.perf_counter() - start
 
 
+def _ranges(cells: pd.DataFrame, levels: tuple[float, ...]) -> list[str]:
+    """Of the ratios at each level. The worst cells go to standard error."""
+    texts = []
+    for level in levels:
+        own = cells[cells.level == level]
+        print(*own.loc[np.log(own.ratio).abs().idxmax()], sep="\t", file=sys.stderr)
+        texts.append(f"{own.ratio.min():.2f} to {own.ratio.max():.2f}")
+    return texts
+
+
 def near_tails(credit: Path) -> None:
-    records, added = [], []
-    for name, x, y in credit_data(credit):
+    records = []
+    for name, x, _ in credit_data(credit):
         records += ratios(name, x, FIRST if x.shape[1] == 1 else SECOND)
-        added += [added_seconds(x, y, statistic) for statistic in SECOND if x.shape[1] > 1]
     for order, statistics in (("first_order", FIRST), ("second_order", SECOND)):
         part = SETTINGS.simulations.orders[order]
         x = part.design.noise(part.rescaled.n, stream(SETTINGS.seed, order))
@@ -80,46 +89,30 @@ def near_tails(credit: Path) -> None:
         records += ratios(
             "sparse counts (synthetic)", counts[:, [k]].toarray().astype(float), FIRST
         )
-    rows = []
-    for (statistic, level), part in pd.DataFrame(records).groupby(
-        ["statistic", "level"], sort=False
-    ):
-        auto, normal = part[part.method == "auto"], part[part.method == "normal"]
-        worst = auto.loc[np.log(auto.ratio).abs().idxmax()]
-        spread = f"{auto.ratio.min():.2f} to {auto.ratio.max():.2f}"
-        rows.append(
-            [
-                statistic,
-                str(level),
-                str(len(auto)),
-                spread,
-                worst["where"],
-                f"{normal.ratio.min():.1g}",
-            ]
-        )
-    header = [
-        "Statistic",
-        "True p",
-        "Cells",
-        "`auto` / true",
-        "Worst cell",
-        "Least `normal` / true",
+    found = pd.DataFrame(records)
+    auto, normal = (found[found.method == method] for method in ("auto", "normal"))
+    least = normal.groupby(["statistic", "level"]).ratio.min().map("{:.1g}".format)
+    rows = [
+        [name, *_ranges(own, LEVELS), ", ".join(least[name, level] for level in LEVELS)]
+        for name, own in auto.groupby("statistic", sort=False)
     ]
-    timing = f"On the credit groups with their real labels, `auto` adds at most {max(added):.2f} s."
-    replace_section("5-evidence/pvalues.md", "accuracy", f"{table(header, rows)}\n\n{timing}")
+    header = ["Statistic", *(f"`auto` at {level}" for level in LEVELS), "The least of `normal`"]
+    count = f"That is {len(auto):,} p-values."
+    replace_section("5-evidence/pvalues.md", "accuracy", f"{table(header, rows)}\n\n{count}")
 
 
 def far(credit: Path, cache: Path) -> None:
     raw = ((name, x) for name, x, _ in credit_data(credit) if name.endswith("raw"))
     records = pd.DataFrame([*far_tails.on_real_data(raw, cache), *far_tails.on_counted_laws()])
-    rows = []
-    for (data, statistic, level), cells in records.groupby(
-        ["data", "statistic", "level"], sort=False
-    ):
-        worst = cells.loc[np.log(cells.ratio).abs().idxmax()]
-        spread = f"{cells.ratio.min():.2f} to {cells.ratio.max():.2f}"
-        rows.append([data, statistic, f"{level:.0e}", str(len(cells)), spread, worst["where"]])
-    header = ["Data", "Statistic", "True p", "Cells", "`auto` / true", "Worst cell"]
+    credit, counted, jittered = (
+        records[records.data == data] for data in ("credit", "four values", "jittered")
+    )
+    parts = (credit, (1e-5, 1e-6)), (counted, (1e-9, 1e-15)), (jittered, (1e-9, 1e-15))
+    rows = [
+        [name, *(cell for own, at in parts for cell in _ranges(own[own.statistic == name], at))]
+        for name in (*SECOND, *FIRST)
+    ]
+    header = ["Statistic", *(f"{own.data.iloc[0]}, {p:.0e}" for own, at in parts for p in at)]
     errors = np.log(records.ratio[records.data == "jittered"]).abs() / records.se.astype(float)
     text = (
         f"{records.is_bound.sum()} of these {len(records)} results are bounds. The slowest took "
@@ -130,6 +123,13 @@ def far(credit: Path, cache: Path) -> None:
     replace_section(
         "5-evidence/pvalues.md", "far", f"{table(header, rows)}\n\n{textwrap.fill(text, 100)}"
     )
+
+
+def timing(credit: Path) -> str:
+    groups = [(x, y) for _, x, y in credit_data(credit) if x.shape[1] > 1]
+    added = max(added_seconds(x, y, statistic) for x, y in groups for statistic in SECOND)
+    real = f"On the credit groups with their real labels, `auto` adds at most {added:.2f} s."
+    return textwrap.fill(f"{real} {far_tails.timing()}", 100)
 
 
 def main() -> None:
@@ -144,9 +144,9 @@ def main() -> None:
     if "far" in arguments.only:
         far(arguments.credit, arguments.cache)
     if "time" in arguments.only:
-        replace_section("5-evidence/pvalues.md", "time", textwrap.fill(far_tails.timing(), 100))
+        replace_section("5-evidence/pvalues.md", "time", timing(arguments.credit))
     if "plans" in arguments.only:
-        replace_section("5-evidence/pvalues.md", "plans", plans.delivered(arguments.credit))
+        replace_section("5-evidence/statistics.md", "plans", plans.delivered(arguments.credit))
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def designs(credit: Path) -> dict[str, Design]:
 
 
 def pvalues(design: Design, statistic: str, n1: int, s: float | None, runs: int) -> np.ndarray:
-    """Adjusted and not, in two columns. A refusal is no rejection, and is counted apart."""
+    """Adjusted and not, in two columns. A refusal is NaN."""
     chosen, rng, found = resolve(statistic), np.random.default_rng(n1), []
     draws = 999 if chosen.order == 1 else 199
     procedure = Procedure(
@@ -116,17 +116,19 @@ def size_cells() -> Iterator[tuple[str, str, int, float | None]]:
 
 
 def sizes(credit: Path) -> str:
-    by_name, rows = designs(credit), []
+    by_name, rows, refused = designs(credit), {}, 0
     for name, statistic, n1, s in sorted(
         size_cells(), key=lambda cell: list(by_name).index(cell[0])
     ):
         found = pvalues(by_name[name], statistic, n1, s, _RUNS)
         adjusted, plain = found[~np.isnan(found[:, 0]), 0], found[:_UNADJUSTED_RUNS, 1]
-        rates = [f"{np.mean(found <= 0.05):.3f}" for found in (plain, adjusted)]
-        test = f"{statistic}, BIT with s = {s}" if s else statistic
-        rows.append([name, test, str(n1), *rates, str(len(found) - len(adjusted))])
-        print(*rows[-1], sep="\t", file=sys.stderr)
-    return table(["Design", "Statistic", "Cases", "Unadjusted", "Adjusted", "Refused"], rows)
+        cell = f"{np.mean(adjusted <= 0.05):.3f} ({np.mean(plain <= 0.05):.2f})"
+        rows.setdefault((f"{name}, BIT with s = {s}" if s else name, str(n1)), {})[statistic] = cell
+        refused += len(found) - len(adjusted)
+        print(name, statistic, n1, s, cell, sep="\t", file=sys.stderr)
+    names = ["pearson", "kendall", "dcov", "ipcov"]
+    cells = [[*key, *(own.get(name, "") for name in names)] for key, own in rows.items()]
+    return f"{table(['Design', 'Cases', *names], cells)}\n\nIn all, {refused} runs were refused."
 
 
 def matched_power() -> str:

@@ -18,6 +18,7 @@ from rareindep.statistics import resolve
 Law = Callable[[np.random.Generator, int, bool], np.ndarray]
 
 _RUNS, _PILOT = 2000, (20_000, 100_000)
+_STATISTICS = ("pearson", "kendall", "dcov", "ipcov")
 _SYNTHETIC: dict[str, Law] = {
     "yes/no, 5%, odds ratio 3": lambda rng, n, case: rng.random(n) < (3 / 22 if case else 0.05),
     "zero-heavy": lambda rng, n, case: rng.lognormal(size=n) * (rng.random(n) < 0.02 + 0.13 * case),
@@ -58,14 +59,15 @@ def delivered(credit: Path) -> str:
     rows = []
     for name, law, cases, controls in _laws(credit):
         x, y = np.concatenate([cases, controls]), np.arange(len(cases) + len(controls)) < len(cases)
-        is_single = x.size == len(x)
-        for statistic in ("pearson", "kendall", "dcov") if is_single else ("dcov", "ipcov"):
+        row = dict.fromkeys(_STATISTICS, "")
+        for statistic in _STATISTICS[:3] if x.size == len(x) else _STATISTICS[2:]:
             effect, cells = ri.Effect.from_pilot(x, y, statistic, rng=0), []
             for s in (4, 20):
                 start = time.perf_counter()
                 n1 = ri.cases_needed(effect, power=0.8, s=s)
                 seconds = time.perf_counter() - start
-                cells.append(f"{n1:,} cases: {_real_power(law, statistic, n1, s * n1):.2f}")
+                cells.append(f"{n1:,} ({_real_power(law, statistic, n1, s * n1):.2f})")
                 print(name, statistic, s, cells[-1], f"{seconds:.1f} s", file=sys.stderr)
-            rows.append([name, statistic, *cells])
-    return table(["Pilot", "Statistic", "s = 4", "s = 20"], rows)
+            row[statistic] = ", ".join(cells)
+        rows.append([name, *row.values()])
+    return table(["Pilot", *_STATISTICS], rows)
