@@ -37,11 +37,14 @@ floors: install
 
 install: .venv/installed
 
+# pip compiles no bytecode for an editable package, which costs half a second at every start where
+# Python may not write its own.
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rareindep needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q rareindep
 	touch $@
 
 # The comparison page, from a run at the paper's settings.

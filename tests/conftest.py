@@ -16,6 +16,12 @@ def rng():
     return np.random.default_rng(2024)
 
 
+@pytest.fixture
+def quick_plans(monkeypatch):
+    """For tests of what a plan prints, and not of how well it estimates the power."""
+    monkeypatch.setattr("rareindep.planning.trials._STUDIES", 50)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("RAREINDEP_DATA", "")

@@ -9,23 +9,34 @@ import importlib
 import os
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import snakemake.cli
 
 import rareindep as ri
+from rareindep.study.config.loading import load_settings
+from rareindep.study.manuscript.contents import Contents
+from rareindep.study.manuscript.page import page_template
 from rareindep.study.runs import fingerprint as hashing
 from rareindep.study.runs import forking, launching
 
-for script in hashing.PACKAGE.parent.glob("workflow/scripts/*.py"):
+ROOT = hashing.PACKAGE.parent
+for script in ROOT.glob("workflow/scripts/*.py"):
     hashing.fingerprint(script)
     forking._load(hashing.module_names(script))
 for name in ("rareindep.study.runs.run", "snakemake.workflow", "snakemake.executors.local"):
     importlib.import_module(name)
+with suppress(ImportError):  # Snakemake looks for it in every job's parameters
+    importlib.import_module("polars")
+Contents(ROOT / "workflow/templates", load_settings(ROOT, {}))  # these two compile templates
+page_template(ROOT / "workflow")
+snakemake.cli.get_argument_parser()  # which finds and loads the plugins
 for statistic, p in (("kendall", 1), ("dcov", 1), ("dcov", 2)):
     y = np.arange(300) < 40
-    ri.rit(np.random.default_rng(0).normal(size=(p, 300)).T + y[:, None], y, statistic, threads=1)
+    x = np.random.default_rng(0).normal(size=(p, 300)).T + 0.5 * y[:, None]
+    ri.rit(x, y, statistic, threads=1)
 gc.freeze()
 
 

@@ -40,6 +40,8 @@ def test_the_wheel_runs_the_workflow_from_a_read_only_folder(tmp_path):
         return run.stderr
 
     run("rareindep", "init", ".", "--data", "data.csv", "--label", "fraud")
+    config = folder / "config.yaml"  # a copy compiles anew, and a screen would double that time
+    config.write_text(config.read_text().replace("screen: true", ""))
     assert str(site) in run("snakemake", "--cores", "all")
     assert read_tsv(folder / "results/summary/study.tsv").pvalue[0] < 0.01
     assert "Nothing to be done" in run("rareindep", "reproduce")

@@ -44,14 +44,21 @@ def test_json_is_the_librarys_result(file, s):
     assert "'country' (text)" in run.stderr
 
 
-@pytest.mark.parametrize("sampling", ["bernoulli", "fixed"])
-@pytest.mark.parametrize("standardize", [False, True])
-def test_streaming_draws_what_memory_draws(sampling, standardize, tmp_path, rng, monkeypatch):
+@pytest.fixture(scope="module")
+def long_table(tmp_path_factory):
+    rng = np.random.default_rng(2024)
     y = rng.choice(["ok", "a", "b", None], 300_000, p=[0.9980, 0.0005, 0.001, 0.0005])
     frame = pd.DataFrame(rng.normal(5, 2, (len(y), 3)), columns=list("uvw"))
     frame.loc[::97, "v"] = np.nan
-    frame.assign(y=y).to_csv(path := tmp_path / "long.csv", index=False)
+    frame.assign(y=y).to_csv(path := tmp_path_factory.mktemp("long") / "long.csv", index=False)
     assert len(list(iter_table(path, "y"))) > 2
+    return path, frame, y
+
+
+@pytest.mark.parametrize("sampling", ["bernoulli", "fixed"])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_streaming_draws_what_memory_draws(sampling, standardize, long_table, monkeypatch):
+    path, frame, y = long_table
     monkeypatch.setattr(streaming, "_KEPT_BYTES", 0)
     procedure = Procedure(
         resolve("ipcov"),
@@ -94,7 +101,7 @@ def test_screen_groups(file):
     ]
 
 
-def test_plan(file, tmp_path):
+def test_plan(file, tmp_path, quick_plans):
     run = rareindep("plan", "--effect", 0.3, "--cases", 50, "--plot", tmp_path / "power.pdf")
     assert "no s reaches" in run.stdout
     assert (tmp_path / "power.pdf").read_bytes().startswith(b"%PDF")

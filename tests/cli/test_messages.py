@@ -24,7 +24,7 @@ def plink(tmp_path):
     return frame
 
 
-def test_every_output_names_the_classes(plink, tmp_path):
+def test_every_output_names_the_classes(plink, tmp_path, quick_plans):
     def run(command, *arguments):
         return rareindep(
             command, "a.csv", "-l", "y", "--missing-label", 0, *arguments, cwd=tmp_path

@@ -111,6 +111,7 @@ def test_fewer_coordinates_lose_little_of_t(p, rng):
 def test_a_screen_finds_the_real_feature_as_a_single_test_does(visits, name, options):
     roles = ["patient_id", *["site", "age"] * bool(options)]
     given = options | {"subjects": "patient_id", "rng": 1, "n_resamples": 499}
+    given |= {"method": "permutation"} if "cov" in name else {}  # splitting would take seconds
     table = ri.screen(visits[["real", "noise", *roles]], visits.ill, name, check=True, **given)
     assert table.feature.tolist() == ["real", "noise"]
     assert table.pvalue[0] < 0.01 < min(table.pvalue[1], *table.shuffled_pvalue)

@@ -47,7 +47,9 @@ class TestSeveralClasses:
     @pytest.mark.parametrize("name", ["kendall", "dcov", "ipcov"])
     def test_a_tiny_class_does_not_drown_a_large_one(self, name, rng):
         y = np.repeat([0, 1, 2], [3000, 300, 5])
-        assert ri.rit(rng.normal(size=len(y)) + 0.4 * (y == 1), y, name, rng=0).pvalue < 1e-4
+        x = rng.normal(size=len(y)) + 0.4 * (y == 1)
+        result = ri.rit(x, y, name, method="permutation", n_resamples=1999, rng=0)
+        assert result.is_bound and result.z > 10
 
     def test_s_counts_from_the_largest_rare_class(self, rng):
         y = np.repeat([0, 1, 2], [5000, 5, 60])

@@ -6,6 +6,7 @@ from definitions import all_labellings, energy, pair_matrix, stack
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 import rareindep as ri
 from rareindep import forms
@@ -76,7 +77,11 @@ def relabelled_values(name, x, draws):
     if name in ("pearson", "kendall"):
         scores = stats.rankdata(x[:, 0]) if name == "kendall" else x[:, 0]
         return scores[draws].sum(1)
-    d, n1 = pair_matrix(name, x).astype(float), draws.shape[1]
+    if name == "ipcov":  # the angle between unit vectors follows from their chord
+        x = np.column_stack([x, np.ones(len(x))])
+        x /= np.linalg.norm(x, axis=1, keepdims=True)
+    d, n1 = cdist(x, x), draws.shape[1]
+    d = 2 * np.arcsin(d / 2) if name == "ipcov" else d
     within = sum(d[draws[:, [k]], draws].sum(1) for k in range(n1))
     return 2 * (n1 - 1) / (len(x) - 2) * d.sum(1)[draws].sum(1) - within
 

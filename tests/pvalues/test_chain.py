@@ -1,5 +1,6 @@
 """The tail of dcov for one feature or category, against enumeration of its definition."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -12,11 +13,21 @@ import rareindep as ri
 from rareindep.pvalues import chain
 
 
+@functools.lru_cache(maxsize=1)
+def tables_and_chances(counts, m):
+    choices = np.array(list(itertools.combinations_with_replacement(range(len(counts)), m)))
+    tables = np.zeros((len(choices), len(counts)), np.int8)
+    for levels in choices.T:
+        tables[np.arange(len(tables)), levels] += 1
+    ways = special.comb(np.array(counts), np.arange(m + 1)[:, None])
+    return tables, ways[tables, np.arange(len(counts))].prod(axis=1) / special.comb(sum(counts), m)
+
+
 def tail_by_tables(distances, counts, cases):
     """Add up the tables of counts whose energy statistic is at least that of `cases`."""
     m, n = cases.sum(), counts.sum()
-    choices = itertools.combinations_with_replacement(range(len(counts)), m)
-    tables = np.array([cases, *(np.bincount(own, minlength=len(counts)) for own in choices)])
+    tables, chances = tables_and_chances(tuple(counts), m)
+    tables = np.vstack([cases, tables], dtype=float)
     others = counts - tables
 
     def total(a, b):
@@ -24,7 +35,6 @@ def tail_by_tables(distances, counts, cases):
 
     energy = 2 * total(tables, others) / (m * (n - m)) - total(tables, tables) / (m * (m - 1))
     energy -= total(others, others) / ((n - m) * (n - m - 1))
-    chances = special.comb(counts, tables[1:]).prod(axis=1) / special.comb(n, m)
     return chances[energy[1:] >= energy[0] - 1e-11].sum()
 
 

@@ -52,7 +52,7 @@ def json_of(name):
 
 
 @recorded("json")
-def test_a_command_prints_its_released_json_keys(name, then):
+def test_a_command_prints_its_released_json_keys(name, then, quick_plans):
     printed = json_of(name)
     assert starts_with(printed[0] if name == "screen" else printed, then)
 

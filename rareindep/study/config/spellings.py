@@ -50,7 +50,7 @@ def as_parsed(node: Any) -> Any:
 
 def _read_as_text(file: Path) -> Any:
     try:
-        return yaml.load(file.read_bytes(), yaml.BaseLoader)
+        return yaml.load(file.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     except (OSError, yaml.YAMLError):  # Snakemake also takes JSON that is not YAML
         return {}
 

@@ -3,6 +3,7 @@
 The rules, the PDF and the results page all follow this list. Paths are under the results folder.
 """
 
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,12 +76,17 @@ class Section(NamedTuple):
         return list(dict.fromkeys(path for path in paths if not path.startswith("data/")))
 
 
+@functools.cache
+def _template(caption: str) -> jinja2.Template:
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined, finalize=literal)
+    environment.filters["grouped"] = "{:,}".format
+    return environment.from_string(caption)
+
+
 class Contents:
     def __init__(self, templates: Path, settings: Settings) -> None:
         self._settings = settings
         self._captions = read_yaml(templates / "captions.yaml")
-        self._jinja = jinja2.Environment(undefined=jinja2.StrictUndefined, finalize=literal)
-        self._jinja.filters["grouped"] = lambda number: f"{number:,}"
         self.sections = list(self._sections())
         items = [item for section in self.sections for item in section.items]
         self.tables = {item.name: item for item in items if isinstance(item, PlannedTable)}
@@ -159,5 +165,5 @@ class Contents:
         return PlannedFigure(name, self.caption("figures", caption, **values), [source], subject)
 
     def caption(self, kind: str, name: str, **values: Any) -> Marked:
-        template = self._jinja.from_string(self._captions[kind][name])
+        template = _template(self._captions[kind][name])
         return Marked(" ".join(template.render(**self._settings._asdict(), **values).split()))

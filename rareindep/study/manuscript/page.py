@@ -34,19 +34,24 @@ class Printed(NamedTuple):
     reason: str
 
 
-def results_page(results: Results, claims: Sequence[Claim]) -> str:
+@functools.cache
+def page_template(workflow: Path) -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(results.workflow / "templates"),
+        loader=jinja2.FileSystemLoader(workflow / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {"words": _as_html, "value": value_text, "grouped": "{:,}".format}
+    return environment.get_template("index.html")
+
+
+def results_page(results: Results, claims: Sequence[Claim]) -> str:
     cells = results.comparison if claims else None
     printed = _printed(cells) if cells is not None else {}
     sections = [_section(results, section) for section in results.contents.sections]
-    return environment.get_template("index.html").render(
+    return page_template(results.workflow).render(
         version=__version__,
         settings=results.settings,
         sections=[section for section in sections if section["is_listed"]],
