@@ -1,6 +1,10 @@
+import gc
 import os
 import shutil
 from pathlib import Path
+
+# The workers fill the cores already, and BLAS's idle threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pytest
@@ -9,6 +13,10 @@ from running import rareindep_process
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else every full collection goes through all the libraries
 
 
 @pytest.fixture

@@ -1,12 +1,14 @@
 """Snakemake in a fork of a Python that has loaded the libraries and the compiled code.
 
-Loading takes longer than most tests' runs. The demo, the wheel and the runs that are killed while
-writing start as a user's do.
+Loading takes longer than most tests' runs. The demo and the wheel start as a user's runs do.
 """
 
+import functools
 import gc
 import importlib
 import os
+import resource
+import signal
 import sys
 import threading
 from contextlib import suppress
@@ -53,10 +55,19 @@ def run_snakemake(arguments, folder, log, environment):
         hashing.PACKAGE = Path(copy)
         for cached in (hashing.fingerprint, hashing._imports, hashing._source):
             cached.cache_clear()
+    if folder := environment.get("KILLED_IN"):
+        sys.addaudithook(functools.partial(_kill_while_writing, folder))
     launcher = ForkedLauncher()
     launching._Launcher = lambda *_: launcher
     sys.argv = ["snakemake", *arguments]
     snakemake.cli.main(arguments)
+
+
+def _kill_while_writing(folder, event, arguments):
+    """Once a job turns to the folder, it may write 100 bytes. The next write kills the run."""
+    if event == "os.mkdir" and ".snakemake" in sys.argv[0] and str(arguments[0]).endswith(folder):
+        signal.signal(signal.SIGXFSZ, lambda *_: os.killpg(0, signal.SIGKILL))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 
 
 class ForkedLauncher(launching._Launcher):

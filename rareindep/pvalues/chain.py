@@ -19,12 +19,12 @@ from rareindep.messages import MethodNote
 from rareindep.pairwise.pool import Levels
 from rareindep.pvalues.base import PValue
 from rareindep.pvalues.counting import COUNTED_NOTE
-from rareindep.pvalues.exact import LEAST_CHANCE
 
 FEW_STEPS, MANY_STEPS = 2e7, 5e8  # about 20 ms and half a second
 _MOST_PATHS = 1e6  # that are followed one by one. Of more, those with nearly equal sums are merged
 # Of more gaps than this, those are joined whose rows on the smaller side differ by less than 15%.
 _MOST_GAPS, _ALIKE = 48, 0.15
+_LEAST_CHANCE = 1e-280  # as in `exact`, which cannot be imported without loading Numba
 _NOTE = MethodNote("by counting the relabellings, with those of nearly equal statistic merged")
 _WALK = "f8(intp[::1], f8[:, ::1], b1, f8, intp, intp, f8, intp)"
 
@@ -64,7 +64,7 @@ def of_levels(levels: Levels, z: float, slack: float, most_steps: float) -> PVal
         if cells * likely[0] @ likely[1] > most_steps:  # those numbers of cases that matter
             return None
         room = (min(m, chain.rows[1]) + 1) * (cells + 2)
-    if not (tail := compiled(_walk, _WALK)(*chain[:4], m, cells, negligible, room)) > LEAST_CHANCE:
+    if not (tail := compiled(_walk, _WALK)(*chain[:4], m, cells, negligible, room)) > _LEAST_CHANCE:
         return None
     return PValue.of(tail, "permutation", note=COUNTED_NOTE if is_exact else _NOTE)
 

@@ -71,7 +71,8 @@ def test_anndata(counts, form, backed, tmp_path):
     data.write_h5ad(tmp_path / "a.h5ad")
     data = anndata.read_h5ad(tmp_path / "a.h5ad", backed=backed)
     pd.testing.assert_frame_equal(ri.screen(data, data.obs.y, rng=1), ri.screen(frame, y, rng=1))
-    assert ri.bit(data[:, ["C", "A"]], y, rng=1) == ri.bit(frame[["C", "A"]], y, rng=1)
+    given = {"method": "spectral", "rng": 1}
+    assert ri.bit(data[:, ["C", "A"]], y, **given) == ri.bit(frame[["C", "A"]], y, **given)
 
 
 def test_ranks(rng):

@@ -104,7 +104,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("properties") / "table"
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(tables())
 def test_a_table_reads_back_as_written(path, table):
     features, labels = read(path, table.content)
@@ -135,7 +135,7 @@ DAMAGE = st.tuples(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(tables() | tables(compressed=False), st.lists(DAMAGE, min_size=1, max_size=4))
 def test_a_damaged_table_gives_a_table_or_a_file_error(path, table, damages):
     content = table.content

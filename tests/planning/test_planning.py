@@ -36,9 +36,9 @@ def test_second_order_power_from_a_pilot(p, shift, rng):
         y = np.arange(n) < n1
         return rng.normal(size=(n, p)) + shift * y[:, None], y
 
-    n1 = ri.cases_needed(ri.Effect.from_pilot(*draw(20_000, 10_000)), power=0.7, s=5)
-    rejected = [ri.rit(*draw(6 * n1, n1), method="spectral").pvalue < 0.05 for _ in range(400)]
-    assert np.mean(rejected) == approx(0.7, abs=0.08)
+    planned = ri.power(ri.Effect.from_pilot(*draw(20_000, 10_000)), 35, s=5)
+    rejected = [ri.rit(*draw(210, 35), method="spectral").pvalue < 0.05 for _ in range(400)]
+    assert 0.4 < planned < 0.85 and np.mean(rejected) == approx(planned, abs=0.08)
 
 
 def test_the_local_threshold_adds_the_two_quantiles():

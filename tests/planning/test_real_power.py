@@ -54,19 +54,25 @@ def skewed(rng, n, is_case):
 
 
 @pytest.mark.parametrize(
-    ("law", "name"), [(zero_heavy, "kendall"), (skewed, "pearson"), (zero_heavy, "dcov")]
+    ("law", "name", "n1"),
+    [(zero_heavy, "kendall", None), (skewed, "pearson", 20), (zero_heavy, "dcov", 20)],
 )
-def test_the_planned_cases_deliver_their_power(law, name, rng):
+def test_the_planned_power_is_delivered(law, name, n1, rng):
+    """The search for the cases takes a dozen simulations, so only one law has it."""
+
     def draw(n1, n0):
         return stack(law(rng, n1, True), law(rng, n0, False))
 
-    n1 = ri.cases_needed(ri.Effect.from_pilot(*draw(20_000, 50_000), name, rng=1), s=5)
+    effect = ri.Effect.from_pilot(*draw(20_000, 50_000), name, rng=1)
+    planned = ri.power(effect, n1, s=5) if n1 else 0.8
+    n1 = n1 or ri.cases_needed(effect, s=5)
     tests = (
         ri.rit(*draw(n1, 5 * n1), name, method="permutation", n_resamples=999, rng=rng)
         for _ in range(1000)
     )
-    # The aim is 0.75 to 0.88, and 1,000 runs measure the power to 0.025.
-    assert 0.725 <= np.mean([test.pvalue <= 0.05 for test in tests]) <= 0.905
+    # The aim is from 0.05 below to 0.08 above the plan, and 1,000 runs measure the power to 0.025.
+    assert 0.5 < planned < 0.9
+    assert -0.075 <= np.mean([test.pvalue <= 0.05 for test in tests]) - planned <= 0.105
 
 
 def test_a_small_pilots_noise_is_not_taken_for_an_effect(rng):

@@ -3,13 +3,13 @@
 import os
 import resource
 import signal
-import subprocess
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
-from running import OFFLINE, ROOT, own_data, payments, read_tsv, snakemake, snakemake_command
+from running import OFFLINE, ROOT, own_data, payments, read_tsv, snakemake, started
 
 import rareindep as ri
 from rareindep.study import store
@@ -26,33 +26,14 @@ def expected_statistic(frame):
     return pytest.approx(ri.rit(x, kept.fraud, standardize=True).statistic, rel=1e-10)
 
 
-# Loaded by every Python process of a run. Once a job turns to the named folder, the kernel lets it
-# write 100 bytes, and the next write kills the whole run.
-KILLER = """
-import os, resource, signal, sys
-
-def arm(event, arguments):
-    is_job = ".snakemake" in sys.argv[0]
-    if event == "os.mkdir" and is_job and str(arguments[0]).endswith({folder!r}):
-        signal.signal(signal.SIGXFSZ, lambda *_: os.killpg(0, signal.SIGKILL))
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
-
-sys.addaudithook(arm)
-"""
-
-
 def kill_while_writing(folder, config, target, file):
     victim = folder / file
-    (site := folder / "site").mkdir()
-    (site / "sitecustomize.py").write_text(KILLER.format(folder=str(Path(file).parent)))
-    run = subprocess.run(
-        snakemake_command(folder, config, target),
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(site)},
-        start_new_session=True,
-        capture_output=True,
-    )
-    assert run.returncode == -signal.SIGKILL
+    with (
+        mock.patch.dict(os.environ, KILLED_IN=str(Path(file).parent)),
+        started(folder, config, target) as run,
+    ):
+        run.join()
+    assert run.exitcode == -signal.SIGKILL
     assert [path.stat().st_size for path in victim.parent.glob(f".{victim.stem}.*")] == [100]
     assert not victim.exists()
 

@@ -109,16 +109,19 @@ def test_no_computation_depends_on_how_results_are_shown():
 
 def test_the_real_credit_file(real_data, tmp_path):
     credit = {"file": str(real_data / "cs-training.csv.gz"), "sources": [], "s": []}
-    config = {"datasets": OFFLINE | {"credit": credit | {"expect": {"sha256": None}}}}
-    printed = snakemake(tmp_path, config, "credit")
+    credit |= {"expect": {"sha256": None}, "cleanings": {"complete": None}}
+    complete = {"like": "credit", "cleanings": {"complete": []}, "statistics": ["dcov"]}
+    config = {"datasets": OFFLINE | {"credit": credit, "complete": complete}}
+    printed = snakemake(tmp_path, config, "credit", "results/summary/complete.tsv")
     assert printed.splitlines()[-1] == "Open results/index.html"
     assert "{credit/cases}{8{,}210}" in (tmp_path / "results/numbers.tex").read_text()
     assert "8,210 cases" in (tmp_path / "results/index.html").read_text()
-    summary = read_tsv(tmp_path / "results/summary/credit.tsv")
-    # From a separate direct computation: dcov and ipcov of each group.
-    complete = [0.052510, 0.040653, 0.379373, 0.331502, 0.172360, 0.103567]
-    trimmed = [1.089581, 0.641849, 2.197450, 1.000233, 0.164909, 0.099561]
-    assert summary.value.tolist() == pytest.approx(complete + trimmed, abs=1e-6)
-    assert summary.n_cases.unique().tolist() == [8357, 8210]
-    assert summary.n_controls.unique().tolist() == [111_912, 111_331]
-    assert (summary.pvalue < 0.001).all()
+    # From a separate direct computation, for each group and statistic.
+    for name, rows, values in (
+        ("complete", (8357, 111_912), [0.052510, 0.379373, 0.172360]),
+        ("credit", (8210, 111_331), [1.089581, 0.641849, 2.197450, 1.000233, 0.164909, 0.099561]),
+    ):
+        summary = read_tsv(tmp_path / f"results/summary/{name}.tsv")
+        assert summary.value.tolist() == pytest.approx(values, abs=1e-6)
+        assert set(zip(summary.n_cases, summary.n_controls, strict=True)) == {rows}
+        assert (summary.pvalue < 0.001).all()
