@@ -15,6 +15,12 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """Long tests go first, so that no worker is left alone with one at the end."""
+    longest = ("test_demo", "test_packaging", "test_workflow", "test_forking", "test_examples")
+    items.sort(key=lambda item: (*longest, item.path.stem).index(item.path.stem))
+
+
 def pytest_collection_finish():
     gc.freeze()  # else every full collection goes through all the libraries
 

@@ -28,10 +28,12 @@ ROOT = hashing.PACKAGE.parent
 for script in ROOT.glob("workflow/scripts/*.py"):
     hashing.fingerprint(script)
     forking._load(hashing.module_names(script))
-for name in ("rareindep.study.runs.run", "snakemake.workflow", "snakemake.executors.local"):
-    importlib.import_module(name)
-with suppress(ImportError):  # Snakemake looks for it in every job's parameters
-    importlib.import_module("polars")
+for name in (
+    *("rareindep.study.runs.run", "snakemake.workflow", "snakemake.executors.local"),
+    *("nbformat", "polars", "smart_open"),  # which Snakemake loads late, if they are there
+):
+    with suppress(ImportError):
+        importlib.import_module(name)
 Contents(ROOT / "workflow/templates", load_settings(ROOT, {}))  # these two compile templates
 page_template(ROOT / "workflow")
 snakemake.cli.get_argument_parser()  # which finds and loads the plugins

@@ -34,6 +34,7 @@ _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
     "figure.titlesize": 9,
+    "figure.autolayout": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "lines.linewidth": 1.1,
@@ -65,6 +66,7 @@ def panels(
                 figure.savefig(
                     temporary, metadata={"CreationDate": None} if output.endswith("pdf") else {}
                 )
+            figure.set_layout_engine(None)  # it is slow, so the next format reuses its result
 
 
 def series(k: int) -> dict[str, Any]:

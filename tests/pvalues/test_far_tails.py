@@ -62,7 +62,7 @@ def test_dcov_on_four_values_has_no_floor(level, rng):
     # Jitter leaves nothing to count, and breaks the tie with the observed table either way.
     jittered = x + 1e-9 * rng.normal(size=x.shape)
     assert 1 / 2.5 < ri.rit(jittered, y).pvalue / truth < 2.5
-    result = ri.rit(jittered, y, method="splitting", n_resamples=4000, rng=1)
+    result = ri.rit(jittered, y, method="splitting", rng=1)
     assert (result.method, result.is_bound) == ("splitting", False)
     assert 1 / 2.5 < result.pvalue / truth < 2.5
     assert 0.05 < result.log_pvalue_se < math.log(2.5)

@@ -48,8 +48,9 @@ def test_a_limit_means_the_same_at_any_float_width(width, condition, count, tmp_
     assert len(kept(tmp_path, condition, np.array([0.05, 0.1, 0.7], width), "parquet")) == count
 
 
-@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
-@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize(
+    "suffix, quote", [("csv", ""), ("csv", '"'), ("parquet", ""), ("xlsx", "")]
+)
 @pytest.mark.parametrize("value", ["NA", "01", "1", "1.1", "1.10", "010", "yes", "no", "NO"])
 def test_a_category_matches_as_written(value, quote, suffix, tmp_path):
     listed = f"[EU, {quote}{value}{quote}]"

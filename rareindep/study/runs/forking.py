@@ -16,7 +16,10 @@ from typing import NoReturn
 
 # What a library loads only when it is first used.
 _LOADED_LATE = {
-    "matplotlib.figure": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"],
+    "matplotlib.figure": [
+        *("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
+        *("fontTools.subset", "fontTools.ttLib.tables._g_l_y_f", "fontTools.ttLib.tables.otTables"),
+    ],
     "pandas": ["pandas.io.parquet", "pyarrow.parquet", "pyarrow.dataset"],
 }
 
