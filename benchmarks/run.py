@@ -9,8 +9,8 @@ import timeit
 from pathlib import Path
 
 import costs
-from measure import Contest, Outcome
-from page import DOCS, replace_section, table
+from measure import Contest
+from page import replace_section, table
 
 _SHAPES = [(1_000, 50, 100), costs.MEDIUM, (100_000, 50, 100), (10_000, 500, 100)]
 # Each contender, and which of our results its value must equal.
@@ -47,28 +47,6 @@ def peers(contest: Contest) -> None:
         "Relative difference from our value",
     ]
     replace_section("5-evidence/performance.md", "peers", table(header, rows))
-    _plot(results)
-
-
-def _plot(results: dict[str, list[Outcome]]) -> None:
-    from rareindep.reporting.figures import log_axis, panels, series
-
-    with panels([str(DOCS / "images/performance.png")], 1, 3, height=2.4) as (
-        (by_n, by_p, memory),
-    ):
-        sizes = [n for n, _, _ in _SHAPES[:3]]
-        for k, (title, runs) in enumerate(results.items()):
-            by_n.loglog(sizes, [run.seconds for run in runs[:3]], label=title, **series(k))
-            by_p.loglog([50, 500], [runs[1].seconds, runs[3].seconds], **series(k))
-            memory.loglog(sizes, [run.peak_mb for run in runs[:3]], **series(k))
-        for axes, ticks in ((by_n, sizes), (by_p, [50, 500]), (memory, sizes)):
-            log_axis(axes, ticks)
-        by_n.set(title="Time, $p$ = 50", xlabel="$n$", ylabel="Seconds")
-        by_p.set(title="Time, $n$ = 10,000", xlabel="$p$", ylabel="Seconds")
-        memory.set(title="Peak memory, $p$ = 50", xlabel="$n$", ylabel="MB")
-        by_n.figure.suptitle(
-            "A whole test on synthetic normal data; a missing point went over a cap"
-        )
 
 
 def machine() -> None:

@@ -213,7 +213,7 @@ class PairSum(Form):
         return self.pool.lengths
 
     def least_lengths(self) -> list[tuple[Floats | Indices, float]]:
-        """Each class's cases by stratum, and a length, as docs/5-evidence/pvalues.md derives.
+        """Each class's cases by stratum, and a length, as pvalues/bounds.py derives.
 
         In any relabelling as extreme, some class's sum of centred rows is at least that long.
         """

@@ -1,4 +1,12 @@
-"""Upper bounds on the permutation p-value at any depth. docs/5-evidence/pvalues.md derives them."""
+"""Upper bounds on the permutation p-value at any depth.
+
+For centred scores a whose sum over the n1 cases is r, Chernoff's is exp(-t r) mean(exp(t a))^n1 at
+the best t. Pinelis's (1994) is 2 exp(-t r) mean(exp(t a) - t a)^n1, for vectors of lengths a whose
+sum has the length r. It serves dcov and ipcov, whose dissimilarities are squared distances in a
+Hilbert space. Row i lies sqrt(R_i / n - S / (2 n^2)) from the centre there, for the row sums R and
+their total S. T is at most 4 times the squared distance between the two means, so the cases' sum is
+at least r = n1 n0 sqrt(T) / (2 n) long. With several classes the bounds are added over the classes.
+"""
 
 import bisect
 import functools

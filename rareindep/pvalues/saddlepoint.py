@@ -13,7 +13,7 @@ from rareindep.messages import MethodNote
 from rareindep.pvalues import counting
 from rareindep.pvalues.base import PValue, PValues, Request
 
-EXACT_NOTE = MethodNote("exact tail")
+EXACT_NOTE = MethodNote("exact, by counting")
 _SMOOTH = 0.2  # the relative error that docs/5-evidence/pvalues.md's accuracy allows
 _NEGLIGIBLE = 20  # e^-20 times the estimate: a million such draws are a fifth of a per cent of it
 _QUICK_TABLES = 700  # about 0.2 ms

@@ -1,4 +1,7 @@
-"""The files that cover all results, however few exist: the numbers, the claims and the page."""
+"""The files that cover all results, however few exist: the numbers, the claims and the page.
+
+A rule can only wait for a fixed list of inputs, so the end of every run writes them as well.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

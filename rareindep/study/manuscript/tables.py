@@ -1,4 +1,7 @@
-"""Each kind of table, from its summary. Headers and notation are the paper's."""
+"""Each kind of table, from its summary. Headers and notation are the paper's.
+
+A table is built once, as rows of cells. LaTeX and HTML are two ways to print those rows.
+"""
 
 import itertools
 import math

@@ -1,7 +1,8 @@
 """All that a config simulates: the paper's studies, the checks of the theory and the user's own.
 
 Each is a summary of one or more batches. A batch is a folder under replications/, and a job makes
-one chunk of its replications.
+one chunk of its replications. A user's study has a batch per cell, so a new cell costs only itself.
+A batch of the paper's holds many cells, because they share their rows and one pass over the pairs.
 """
 
 from collections.abc import Iterator
