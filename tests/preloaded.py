@@ -62,7 +62,14 @@ def run_snakemake(arguments, folder, log, environment):
     launcher = ForkedLauncher()
     launching._Launcher = lambda *_: launcher
     sys.argv = ["snakemake", *arguments]
-    snakemake.cli.main(arguments)
+    try:
+        snakemake.cli.main(arguments)
+    except SystemExit as end:  # a plain exit waits a second for a timer that Snakemake has left
+        if isinstance(end.code, str):
+            print(end.code, file=sys.stderr)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(end.code if isinstance(end.code, int) else bool(end.code))
 
 
 def _kill_while_writing(folder, event, arguments):

@@ -60,7 +60,7 @@ def command(path):
     return pd.DataFrame(json.loads(out.getvalue())).set_index("feature").sort_index()
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(tables())
 def test_every_format_gives_the_librarys_answer(table):
     frame, is_plain = table

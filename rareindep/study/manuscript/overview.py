@@ -20,8 +20,8 @@ from rareindep.study.manuscript.rendering import fill
 from rareindep.study.manuscript.results import Results
 
 
-def write_overview(results: Results) -> None:
-    """A file that would not change is left alone, so that nothing is rerun on its account."""
+def write_overview(results: Results) -> list[Claim]:
+    """Give the claims. A file that would not change is left alone, lest anything be rerun."""
     numbers = all_numbers(results)
     claims = all_claims(results) if results.concern_the_paper else []
     listed = [(number.key, number.value, number.meaning) for number in numbers]
@@ -39,9 +39,10 @@ def write_overview(results: Results) -> None:
         file = results.folder / name
         if not file.is_file() or file.read_bytes() != text.encode():
             store.write_text(file, text)
+    return claims
 
 
-def summary_lines(results: Results) -> Iterator[str]:
+def summary_lines(results: Results, claims: Sequence[Claim]) -> Iterator[str]:
     """What the folder holds, for the end of a run."""
     contents, folder = results.contents, results.folder
     for kind, items in (("table", contents.tables), ("figure", contents.figures)):
@@ -52,10 +53,10 @@ def summary_lines(results: Results) -> Iterator[str]:
     ran = {*results.tests, *results.screens}
     if synthetic := [n for n, e in results.settings.datasets.items() if e.stand_in and n in ran]:
         yield f"Synthetic data stood in for {_some(synthetic)}."
-    if results.concern_the_paper:
-        cells, claims = results.comparison, pd.DataFrame(all_claims(results))
+    if claims:
+        cells = results.comparison
         yield f"Numbers printed in the paper's tables: {_tally(cells)}"
-        yield f"Numbers printed in its prose: {_tally(claims)}"
+        yield f"Numbers printed in its prose: {_tally(pd.DataFrame(claims))}"
         if synthetic and not cells.verdict.isin([AGREES, DIFFERS]).any():
             yield "That is to be expected of a short run on synthetic data, such as the demo."
 

@@ -144,13 +144,13 @@ class Run:
         current = set(filter(folder.is_current, folder.ledger.made))
         results = Results(self._root / "workflow", settings, current, failed)
         try:
-            write_overview(results)
+            claims = write_overview(results)
         except BaseException:
             for name in OVERVIEW:  # better none than one that lacks what has just changed
                 (folder.path / name).unlink(missing_ok=True)
             raise
         return [
-            *summary_lines(results),
+            *summary_lines(results, claims),
             *(f"The data set {name} is unavailable. {error}" for name, error in failed.items()),
             f"Open {folder.path / PAGE}",
         ]
