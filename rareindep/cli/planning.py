@@ -116,7 +116,7 @@ def run(
     best = power(effect, cases, **test)
     smallest = choose_s(effect, cases, power=wanted, **test) if best > wanted else None
     if (powers := [*by_s.values(), best]) != sorted(powers) and effect.trial:
-        note("The power does not rise evenly with s: the test is discrete, or the power simulated.")
+        note("The power does not rise evenly with s, as the test is discrete or was simulated.")
     if plot:
         _plot(by_s, best, wanted, cases, plot)
     if as_json:

@@ -143,7 +143,7 @@ def level_notes(column: Column) -> list[Note]:
 
 
 def left_out_note(column: Column) -> Note:
-    return Note(f"{column.name!r} is left out, as it has another value in nearly every row.")
+    return Note(f"{column.name!r} is left out, as it has a new value in nearly every row.")
 
 
 def has_id_name(name: Hashable) -> bool:

@@ -29,7 +29,7 @@ from rareindep.io.table_file import TableFile
 from rareindep.messages import Note
 
 _MOST_LEVELS_HELD = 100_000  # past this, the levels of a column of ids are no longer told apart
-_LEVEL_PER_ROW = "another value in nearly every row"
+_LEVEL_PER_ROW = "a new value in nearly every row"
 
 
 @dataclass(frozen=True)

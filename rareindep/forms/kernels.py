@@ -91,7 +91,7 @@ class KernelSum(Form):
         if not self._complete:
             self.notes = (MethodNote(f"incomplete U-statistic over {len(tuples):,} random terms"),)
         if calls.kernel.order is None and calls.kernel.m1 > 1:
-            self.notes += (MethodNote(f"taken to be of order {self.order}"),)
+            self.notes += (MethodNote(f"the kernel is taken to be of order {self.order}"),)
         self._relabelled = tuples
         if len(tuples) > (fewer := max(calls.max_terms // _RELABELLED_SHARE, 10_000)):
             self._relabelled = self._tuples(fewer)[0]

@@ -139,7 +139,7 @@ def test_a_streamed_file_with_categories(flags, tmp_path):
     options = OPTIONS | {"standardize": bool(flags)}
     expected = ri.bit(frame.drop(columns="fraud"), frame.fraud, s=2, **options)
     assert_same(json.loads(run.stdout), expected)
-    assert "'name' (another value in nearly every row)" in run.stderr
+    assert "'name' (a new value in nearly every row)" in run.stderr
     assert "'name' is left out" in " ".join(expected.notes)
 
 
