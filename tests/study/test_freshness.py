@@ -205,9 +205,8 @@ def test_a_change_sets_aside_what_it_affects(copied, change, moved):
     ]
     assert sorted(Path(name).name for name in gone) == moved.split()
     assert all((copied / "results/outdated" / name).exists() for name in gone)
-    if gone:
-        targets = (f"results/{name}" for name in WATCHED)
-        assert "Nothing to be done" in snakemake(copied, SMALL_PAPER, *targets)
+    targets = (f"results/{name}" for name in WATCHED)
+    assert "Nothing to be done" in snakemake(copied, SMALL_PAPER, *targets)
 
 
 def test_a_copy_that_is_older_than_the_scripts_is_not_made_again(copied):
