@@ -47,11 +47,12 @@ install: .venv/installed
 	$(BIN)/python -m compileall -q rareindep
 	touch $@
 
-# The comparison page, from a run at the paper's settings.
-docs: install
-	$(BIN)/snakemake --cores all reproduction_page
-	cp results/reproduction.md docs/1-paper/differences.md
-	cp results/figures/comparison.png docs/images/comparison.png
+# The shipped numbers, results/README.md and the page of differences, from a run at the paper's
+# settings. Once p53 can be had, `make reference PRESET=` includes it.
+PRESET ?= without_p53
+reference docs: install
+	$(BIN)/rareindep reproduce $(if $(PRESET),--preset $(PRESET)) -- all reproduction_page
+	$(BIN)/python docs/tools/refresh_reference.py results
 
 lock: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra slurm --universal \

@@ -8,6 +8,8 @@ _PACKAGE = Path(__file__).resolve().parent
 _INSTALLED_ROOT = _PACKAGE / "_workflow"
 ROOT = _INSTALLED_ROOT if _INSTALLED_ROOT.is_dir() else _PACKAGE.parent
 SNAKEFILE = str(ROOT / "Snakefile")
+# The numbers of one full run at the paper's settings, laid out as in a results folder.
+REFERENCE = ROOT / "workflow" / "reference"
 
 
 def check_workflow_runs_here() -> None:

@@ -23,12 +23,16 @@ def stage(source: Path) -> None:
     shutil.copytree(ROOT / "docs", source / "docs")
     for name in ("CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "config.yaml"):
         shutil.copy(ROOT / name, source)
+    (source / "results").mkdir()
+    for name in ("README.md", "figure1.png"):
+        shutil.copy(ROOT / "results" / name, source / "results")
     front = (ROOT / "README.md").read_text("utf-8")
     contents = front.partition("## Manual")[2]  # which gives the menu its order
     menu = {
         caption: list(dict.fromkeys(re.findall(rf"\((docs/{folder}/[\w-]+)\.md", contents)))
         for folder, caption in _PARTS.items()
     }
+    menu[_PARTS["1-paper"]].append("results/README")
     menu["The project"] = ["CHANGELOG", "CONTRIBUTING", "docs/architecture"]
     for caption, pages in menu.items():
         listed = "\n".join(pages)

@@ -442,7 +442,12 @@ def init(
 )
 def reproduce(
     context: typer.Context,
-    preset: Annotated[str | None, typer.Option(help="demo: small, synthetic and offline.")] = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            help="demo: small, synthetic and offline. without_p53: all but that data set."
+        ),
+    ] = None,
     configfile: Annotated[
         list[Path] | None,
         typer.Option(
@@ -455,6 +460,34 @@ def reproduce(
     from rareindep.cli.reproduce import run
 
     raise typer.Exit(run(preset, configfile or [], context.args))
+
+
+@app.command(epilog=_examples("diff reference results", "diff old/results results -o changes.tsv"))
+def diff(
+    old: Annotated[
+        str,
+        typer.Argument(
+            help="A results folder, a numbers.tsv, or `reference` for the paper's numbers as "
+            "rareindep ships them."
+        ),
+    ],
+    new: Annotated[str, typer.Argument(help="A results folder or a numbers.tsv.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write each number's verdict as TSV.")
+    ] = None,
+) -> None:
+    """Compare two runs' numbers, allowing for Monte Carlo error.
+
+    The exit status is 0 if none has changed, 1 if one has, and 2 for bad input.
+    """
+    from rareindep.cli.diff import run
+
+    # Other commands end with 1 on bad input, which here would read as a change.
+    try:
+        has_changed = run(old, new, output)
+    except (ValueError, OSError) as error:
+        fail(error, _USAGE_ERROR)
+    raise typer.Exit(int(has_changed))
 
 
 def main() -> None:

@@ -3,7 +3,8 @@
 A manuscript prints one by its key, through the macro in numbers.tex.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,9 +12,11 @@ import pandas as pd
 from rareindep.paper.comparison import AGREES, DIFFERS, KNOWN
 from rareindep.paper.results import PaperResults
 from rareindep.paper.summaries import rate_key
+from rareindep.study.changes.error_models import TIME, ErrorModel, Kind, derived_from
 from rareindep.study.report.keys import draw_key
 from rareindep.study.report.numbers import (
     Number,
+    binomial_error,
     count_number,
     dataset_numbers,
     rate_number,
@@ -29,6 +32,7 @@ _MEASURED = {
     "value_se": "Standard error of the mean correlation",
     "seconds": "Seconds",
     "mean": "Mean of the statistic",
+    "mean_se": "Standard error of the mean of the statistic",
     "predicted": "Predicted value",
     "simulated": "Simulated variance",
     "pvalue_ratio": "p-value over the true one",
@@ -36,6 +40,13 @@ _MEASURED = {
 
 # These columns are no part of a cell's name. The statistic comes first in a key, by itself.
 _NOT_IN_KEYS = ("statistic", "replications", "relabellings", "processor")
+
+# A prediction for dcov or ipcov takes eigenvalues in single precision, which has seven digits.
+_SINGLE_PRECISION_ERROR = 1e-5
+
+# A size is searched for on a grid of ranks that are 4% apart, with p-values that may have
+# an error of 5% (pvalues/auto.py). Both add to its binomial error.
+_SIZE_SEARCH_ERROR = 0.05
 
 
 def all_numbers(results: PaperResults) -> list[Number]:
@@ -80,8 +91,10 @@ def _table_numbers(rates: pd.DataFrame) -> Iterator[Number]:
             f"{cell['hypothesis']} of {cell['statistic']}, {test}, "
             f"example {cell['example']}, n = {cell['n']}, n1 = {cell['n1']}"
         )
-        yield rate_number(key, cell["rate"], f"Empirical {meaning}")
-        yield rate_number(f"{key}/se", cell["se"], f"Standard error of the {meaning}")
+        yield rate_number(key, cell["rate"], f"Empirical {meaning}", binomial_error(cell))
+
+        meaning = f"Standard error of the {meaning}"
+        yield rate_number(f"{key}/se", cell["se"], meaning, derived_from(key))
 
 
 def _summary_numbers(name: str, summary: pd.DataFrame) -> Iterator[Number]:
@@ -95,11 +108,35 @@ def _summary_numbers(name: str, summary: pd.DataFrame) -> Iterator[Number]:
 
     for row in summary.to_dict("records"):
         cell = [row["statistic"], *(_key_part(column, row[column]) for column in cell_columns)]
+        stem = "/".join([name, *cell])
         for column in result_columns:
-            key = "/".join([name, *cell, column])
             meaning = f"{_MEASURED[column]}: {name}, {', '.join(cell)}"
             make_number = rate_number if column in rate_columns else value_number
-            yield make_number(key, row[column], meaning)
+            yield make_number(f"{stem}/{column}", row[column], meaning, _error(stem, column, row))
+
+
+def _error(stem: str, column: str, row: Mapping[Any, Any]) -> ErrorModel:
+    """Model how far one of the `_MEASURED` columns of a summary's row moves with the seed.
+
+    `stem` is how the keys of that row's numbers start.
+    """
+    match column:
+        case "seconds":
+            return TIME
+        case "predicted":  # Its reference sample is the same for every seed.
+            return ErrorModel(Kind.VALUE, _SINGLE_PRECISION_ERROR * abs(row[column]))
+        case "rate" if "relabellings" in row:
+            return ErrorModel(Kind.VALUE, math.hypot(row["se"], _SIZE_SEARCH_ERROR * row["rate"]))
+        case "rate":
+            return binomial_error(row)
+        case "value" | "mean":
+            return ErrorModel(Kind.VALUE, row[f"{column}_se"], row["replications"])
+        case "simulated":
+            return ErrorModel(Kind.VALUE, row["se"], row["replications"])
+        case "value_se" | "mean_se":
+            return derived_from(f"{stem}/{column.removesuffix('_se')}")
+        case _:
+            return derived_from(f"{stem}/rate" if "rate" in row else f"{stem}/simulated")
 
 
 def _key_part(column: str, value: Any) -> str:
@@ -118,4 +155,4 @@ def _verdict_counts(comparison: pd.DataFrame) -> Iterator[Number]:
         key = f"comparison/{verdict.replace(' ', '_')}"
         count = (comparison.verdict == verdict).sum()
         meaning = f"Printed numbers of tables 2 to 6 with the verdict: {verdict}"
-        yield count_number(key, count, meaning)
+        yield count_number(key, count, meaning, ErrorModel(Kind.COUNT, follows="*"))

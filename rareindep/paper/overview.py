@@ -1,7 +1,7 @@
-"""What the end of every run writes and says: the numbers, the page and the paper's claims."""
+"""What the end of every run writes and says: the numbers, what moved, the page and the claims."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,50 +13,82 @@ from rareindep.paper.page import results_page
 from rareindep.paper.results import PaperResults
 from rareindep.paper.settings import PaperSettings
 from rareindep.reporting.spreadsheet_text import tsv_text
-from rareindep.study.report.contents import NUMBERS, NUMBERS_TEX, PAGE
+from rareindep.study.changes.comparison import CHANGES
+from rareindep.study.changes.history import History
+from rareindep.study.changes.snapshot import NUMBERS, PROVENANCE, Snapshot, parse_numbers
+from rareindep.study.report.contents import NUMBERS_TEX, PAGE
 from rareindep.study.report.overview import (
     Overview,
+    change_lines,
     counted,
     number_files,
     summary_lines,
     synthetic_datasets,
     write_changed,
 )
+from rareindep.study.report.provenance import describe_run, mixture_warning, write_provenance
+from rareindep.study.runs.fingerprint import script_hashes
+from rareindep.study.versions import Versions
 
 CLAIMS = "summary/claims.tsv"
+
+_FILES = (NUMBERS_TEX, NUMBERS, PAGE, CLAIMS, CHANGES, PROVENANCE)
+_MADE_FROM_THOSE = ("results.pdf", "reproduction.md")
 
 
 def refresh_overview(
     workflow: Path,
     settings: PaperSettings,
-    current: Collection[str],
+    current: Mapping[str, Versions],
     unavailable: Mapping[str, str],
+    is_ending: bool,
 ) -> list[str]:
     """Write the files that cover all `current` results, and say what the folder holds.
 
-    `current` lists the result files that are up to date, and `unavailable` has the error of each
-    failed download. The lines that are returned end the run's output.
+    `current` has the result files that are up to date, and `unavailable` the error of each failed
+    download. Only a run that `is_ending` enters its numbers in the folder's history. The lines that
+    are returned end the run's output.
     """
     results = PaperResults(workflow, settings, current, unavailable)
     claims = all_claims(results) if results.concern_the_paper else []
 
+    # 1. The numbers, and what they were made with.
     texts = number_files(results, all_numbers(results))
-    texts[PAGE] = results_page(results, claims)
+    code = script_hashes(workflow / "scripts") | settings.user_files
+    provenance = describe_run(results, code, left_out=_FILES + _MADE_FROM_THOSE)
+
+    # 2. Which of them have moved since they were last made.
+    present = Snapshot(parse_numbers(texts[NUMBERS]), provenance)
+    history = History(results.folder)
+    changes = history.compare(present)
+    is_news = not history.is_latest(present)
+
+    # 3. The files.
+    texts[CHANGES] = tsv_text(changes.table, numbers=["old", "new"])
+    texts[PAGE] = results_page(results, claims, changes, provenance)
     if claims:
         texts[CLAIMS] = tsv_text(pd.DataFrame(claims, columns=Claim._fields))
     else:
         # An earlier run's claims would speak of results that are no longer current.
         (results.folder / CLAIMS).unlink(missing_ok=True)
-    write_changed(results.folder, texts)
 
+    write_changed(results.folder, texts)
+    write_provenance(results.folder, provenance)
+    if is_ending:
+        history.record(present)
+
+    # 4. The summary.
     lines = list(summary_lines(results))
     if claims:
         lines += _verdict_lines(results, claims)
+    lines += change_lines(results.folder, changes, is_news)
+    if provenance["mixed_versions"]:
+        lines.append(mixture_warning(provenance))
     return lines
 
 
 OVERVIEW = Overview(
-    files=(NUMBERS_TEX, NUMBERS, PAGE, CLAIMS),
+    files=_FILES,
     accounts=(
         "reproduction.md",
         "summary/comparison.tsv",

@@ -1,7 +1,7 @@
 """The results page, with the paper's printed number under each of ours."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,6 +11,7 @@ from rareindep.paper.comparison import NOT_COMPARED, NOT_RUN, why_not_compared
 from rareindep.paper.results import PaperResults
 from rareindep.paper.summaries import rate_key
 from rareindep.paper.tables import build
+from rareindep.study.changes.comparison import Comparison
 from rareindep.study.report.contents import Section
 from rareindep.study.report.keys import group_key
 from rareindep.study.report.page import page_section, render_page
@@ -24,7 +25,12 @@ class Printed(NamedTuple):
     reason: str
 
 
-def results_page(results: PaperResults, claims: Sequence[Claim]) -> str:
+def results_page(
+    results: PaperResults,
+    claims: Sequence[Claim],
+    changes: Comparison,
+    provenance: Mapping[str, Any],
+) -> str:
     """Render index.html. Without `claims`, the results do not concern the paper."""
     cells = None
     verdicts: Counter[str] = Counter()
@@ -42,6 +48,8 @@ def results_page(results: PaperResults, claims: Sequence[Claim]) -> str:
     return render_page(
         results,
         [_section(results, section) for section in results.contents.sections],
+        changes,
+        provenance,
         claims=claims,
         cells=cells,
         verdicts=verdicts,

@@ -1,7 +1,7 @@
 """A folder's results, with those that can be set beside the paper's."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +10,7 @@ from rareindep.paper.comparison import NOT_RUN, UNAVAILABLE, Compared, compare
 from rareindep.paper.contents import PaperContents
 from rareindep.paper.settings import PaperSettings
 from rareindep.study.report.results import Results
+from rareindep.study.versions import Versions
 
 _RATES = "summary/simulations.tsv"
 
@@ -23,7 +24,7 @@ class PaperResults(Results):
         self,
         workflow: Path,
         settings: PaperSettings,
-        current: Collection[str],
+        current: Mapping[str, Versions],
         unavailable: Mapping[str, str],
     ) -> None:
         contents = PaperContents(workflow / "templates", settings)

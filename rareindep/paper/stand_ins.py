@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from rareindep.atomic import atomic_path
 from rareindep.study.download.archives import unpack
-from rareindep.study.streams import stream
+from rareindep.study.streams import INPUT_SEED, stream
 
 if TYPE_CHECKING:
     from rareindep.study.config.entries import StandIn
@@ -37,13 +37,13 @@ _P53_FACTORS = 8
 _P53_LIMIT = 99_999
 
 
-def make_stand_in(stand_in: "StandIn", members: Sequence[str], seed: int, output: str) -> None:
+def make_stand_in(stand_in: "StandIn", members: Sequence[str], output: str) -> None:
     """Write the raw file, by way of nested archives like those that the real one comes in.
 
     `members` names the file in each archive, from the outermost one in. The file is packed and at
     once unpacked, so that the demo also runs the code that unpacks a real download.
     """
-    rng = stream(seed, "stand-in", stand_in.format)
+    rng = stream(INPUT_SEED, "stand-in", stand_in.format)
     is_case = rng.permutation(stand_in.rows) < stand_in.cases
     draw_lines = {"credit": _credit_lines, "p53": _p53_lines}[stand_in.format]
 

@@ -38,10 +38,13 @@ def summarise(name: str, chunks: Sequence[str], alpha: float, output: str) -> No
             summary = replications  # Its job has already counted all permutations.
         case "extensions/variance":
             values = replications.groupby(cell, dropna=False, sort=False).value
-            summary = values.agg(simulated="var", se=_standard_error_of_variance).reset_index()
+            summary = values.agg(
+                simulated="var", se=_standard_error_of_variance, replications="size"
+            ).reset_index()
         case "extensions/centring":
-            rates = rejection_rates(replications, cell, alpha).rename(columns={"value": "mean"})
-            summary = rates[[*cell, "mean", *RATE_COLUMNS]]
+            rates = rejection_rates(replications, cell, alpha)
+            rates = rates.rename(columns={"value": "mean", "value_se": "mean_se"})
+            summary = rates[[*cell, "mean", *RATE_COLUMNS, "mean_se"]]
         case _:
             summary = rejection_rates(replications, cell, alpha)[cell + RATE_COLUMNS]
 

@@ -15,11 +15,14 @@ from typing import Any
 
 from rareindep.base.workers import single_threaded_blas
 from rareindep.messages import worded
+from rareindep.study import versions
 
 
 @contextmanager
 def job(log: str) -> Iterator[None]:
     """Send output to the log, where a foreseeable failure ends with its message alone.
+
+    A job that succeeds ends its log with the versions of the libraries that it used.
 
     BLAS is held to one thread meanwhile. A job's own threads use the cores that Snakemake gave it,
     and BLAS's would compete with the other jobs.
@@ -39,6 +42,7 @@ def job(log: str) -> Iterator[None]:
                 else:
                     print(traceback.format_exc())
                 sys.exit(1)
+            print(versions.log_line())
     except OSError as error:  # The log itself cannot be written.
         sys.exit(f"Error: {error}")
 

@@ -4,6 +4,10 @@ import hashlib
 
 import numpy as np
 
+# A sample that serves as an input has this seed, whatever the config's: a stand-in for a data file,
+# or the sample behind a prediction. Another seed then repeats the same experiment with new draws.
+INPUT_SEED = 1
+
 
 def stream(seed: int, *key: str | int | float | None) -> np.random.Generator:
     """Make the generator for one purpose, which `key` names. Other keys give independent streams.

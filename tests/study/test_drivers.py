@@ -33,7 +33,7 @@ def test_the_drivers_are_those_of_the_tables_test(tmp_path):
     assert (results / "figures/drivers/mine.pdf").read_bytes().startswith(b"%PDF")
 
     config["datasets"]["mine"]["explain"] = False
-    assert set(planned(tmp_path, config)) <= {"provenance", "overview", "all"}
+    assert set(planned(tmp_path, config)) <= {"overview", "all"}
 
 
 @pytest.mark.parametrize("entry", [{"subjects": "hour"}, {"statistics": ["kendall"]}])

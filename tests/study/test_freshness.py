@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import resource
 import shutil
 import subprocess
 import tarfile
@@ -11,6 +12,7 @@ from collections import Counter
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
@@ -124,7 +126,7 @@ def test_after_any_edits_the_summary_is_that_of_an_empty_folder(tmp_path):
 def test_nothing_describes_results_that_are_not_there(tmp_path):
     write_data(tmp_path / "data.csv", 0)
     results, with_pdf = tmp_path / "results", ["pdf"] if shutil.which("pdflatex") else []
-    claims = ["provenance.json", "tables/mine.tex", *(["results.pdf"] if with_pdf else [])]
+    claims = ["tables/mine.tex", *(["results.pdf"] if with_pdf else [])]
 
     def present():
         return [name for name in claims if (results / name).exists()]
@@ -148,9 +150,15 @@ def test_nothing_describes_results_that_are_not_there(tmp_path):
     assert present() == claims
 
     snakemake(tmp_path, project(country="XX"), succeeds=False)
+    assert present() == provenance()["results"] == []
+
+    # The numbers are compared with those from before the failed run.
+    printed = snakemake(tmp_path, project(seed=2), SUMMARY)
     assert present() == []
-    snakemake(tmp_path, project(seed=2), SUMMARY)
-    assert present() == []
+    assert " 0 changed" in printed and "Setting seed: 1 -> 2" in printed
+    verdicts = read_tsv(results / "summary/changes.tsv").set_index("key").verdict
+    assert verdicts["mine/a/kendall/rit/statistic"] == "same"
+    assert verdicts["mine/a/kendall/s=2/statistic"] == "within error"
     assert (results / "outdated/tables/mine.tex").exists()
     snakemake(tmp_path, project(seed=2))
     assert (present(), provenance()["seed"]) == (claims, 2)
@@ -158,7 +166,14 @@ def test_nothing_describes_results_that_are_not_there(tmp_path):
 
     (results / "tables/mine.tex").unlink()
     snakemake(tmp_path, project(seed=2), SUMMARY)
-    assert "provenance.json" not in present()
+    assert "tables/mine.tex" not in provenance()["results"]
+
+    printed = snakemake(tmp_path, project(seed=2, country="DE"))
+    cause = "{column: country, none_of: [IT]} -> {column: country, none_of: [DE]}"
+    assert "Changed: mine (" in printed and cause in printed
+    assert 'title="Changed from' in (results / "index.html").read_text()
+    assert "No number moved in this run" in snakemake(tmp_path, project(seed=2, country="DE"))
+    assert read_tsv(results / "summary/changes.tsv").verdict[0] == "changed"
 
 
 @pytest.fixture(scope="session")
@@ -217,6 +232,52 @@ def test_a_copy_that_is_older_than_the_scripts_is_not_made_again(copied):
         assert "Nothing to be done" in snakemake(copied, SMALL_PAPER, *targets)
     (copied / SUMMARY).touch()  # from then on, Snakemake's rule on ages holds again
     assert planned(copied, SMALL_PAPER, *targets) == {"table": 1}
+
+
+def test_each_result_keeps_the_versions_that_made_it(copied, tmp_path):
+    """Only the jobs see the other version, as in a conda environment."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\nif '-c' in sys.orig_argv:\n    import numpy\n    numpy.__version__ += '+other'"
+    )
+    (copied / TABLE).unlink()
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"}
+    printed = snakemake(copied, SMALL_PAPER, TABLE, env=environment)
+
+    ours, other = np.__version__, f"{np.__version__}+other"
+    assert f"mixed versions: numpy {ours} and {other}." in printed
+    assert f"numpy {ours} and {other}" in (copied / "results/index.html").read_text()
+    mixed = json.loads((copied / "results/provenance.json").read_text())["mixed_versions"]
+    assert mixed["numpy"][other] == ["tables/bare/mine.tex", "tables/mine.tex"]
+    assert "summary/mine.tsv" in mixed["numpy"][ours]
+
+
+def test_a_result_that_comes_back_has_its_own_versions(tmp_path):
+    for input_hash in ("old", "new"):
+        ledger = Ledger(tmp_path)
+        ledger.follow(lambda name, input_hash=input_hash: input_hash, [])
+        (tmp_path / "a").write_text(input_hash)
+        ledger.record("a", input_hash, {"numpy": input_hash})
+        ledger.save()
+    Ledger(tmp_path).follow(lambda name: "old", [])
+    assert Ledger(tmp_path).made_with() == {"a": {"numpy": "old"}}
+
+
+def test_no_stale_result_stays_when_nothing_can_be_written(copied):
+    def forbid_writing():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    # Snakemake can still copy its own files under that limit, but the ledger cannot be written.
+    ledger = Ledger(copied / "results")
+    ledger.made["x" * 200_000] = "padding"
+    ledger.save()
+
+    write_data(copied / "data.csv", 1)
+    printed = snakemake(copied, SMALL_PAPER, TABLE, succeeds=False, preexec_fn=forbid_writing)
+    assert "Deleted, as there is no room" in printed
+    for name in (TABLE, SUMMARY, "results/numbers.tex", "results/index.html"):
+        assert not (copied / name).exists()
+    assert (copied / "results/tables/classical.tex").exists()
+    assert "Changed: mine (" in snakemake(copied, SMALL_PAPER, TABLE)
 
 
 def test_touch_vouches_only_for_what_it_touches(copied):
@@ -286,7 +347,7 @@ def test_a_ledger_of_format_1_is_taken_over(copied):
 
 def test_every_result_of_the_demo_has_a_recipe(demo):
     ledger = Ledger(demo / "results/demo")
-    assert set(ledger.present()) - {".lock", ".ledger.json"} == set(ledger.made)
+    assert set(ledger.present()) - {".lock", ".ledger.json", ".history.json"} == set(ledger.made)
 
 
 def test_the_file_is_hashed_once_and_only_where_the_run_began(tmp_path, monkeypatch, capsys):

@@ -45,7 +45,7 @@ def test_the_gathered_blocks_are_the_unsplit_screen(cells, tmp_path):
     assert "screens/cells.tsv" in provenance["results"]
 
     screen["adjust"] = "holm"
-    gathering = {"provenance", "overview", "all"}
+    gathering = {"overview", "all"}
     assert set(planned(tmp_path, config)) == {"screen", "screen_figure", *gathering}
     (tmp_path / "cells.csv").write_text("kind,batch,g1,colour\n")
     snakemake(tmp_path, config, succeeds=False)

@@ -220,9 +220,7 @@ def test_the_guides_study_and_kernel_from_config_to_page(tmp_path):
         )
         assert "welch" in text and "larger" in text and "Overfull" not in log
 
-    gathering = dict.fromkeys(
-        ["rates", "table", "simulation_figure", "provenance", "overview", "all"], 1
-    )
+    gathering = dict.fromkeys(["rates", "table", "simulation_figure", "overview", "all"], 1)
     assert planned(tmp_path, config(effect=[0, 0.2, 0.4])) == gathering | {"replicate": 1}
     Path("designs.py").write_text(DESIGNS + "\n")
     assert planned(tmp_path, config()) == gathering | {"replicate": 2}

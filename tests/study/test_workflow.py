@@ -5,7 +5,7 @@ import subprocess
 
 import grimp
 import pytest
-from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
+from running import OFFLINE, ROOT, own_data, payments, planned, rareindep, read_tsv, snakemake
 
 import rareindep as ri
 from rareindep.study.runs.fingerprint import module_names, modules_of
@@ -118,6 +118,11 @@ def test_the_real_credit_file(real_data, tmp_path):
     assert printed.splitlines()[-1] == "Open results/index.html"
     assert "{credit/cases}{8{,}210}" in (tmp_path / "results/numbers.tex").read_text()
     assert "8,210 cases" in (tmp_path / "results/index.html").read_text()
+    check = rareindep("diff", "reference", "results", "-o", "changes.tsv", cwd=tmp_path)
+    assert check.returncode == 0, check.stdout + "If that is meant, run `make reference`."
+    verdicts = read_tsv(tmp_path / "changes.tsv").set_index("key").verdict
+    assert verdicts.filter(regex="^credit/.*/rit/statistic").tolist() == ["same"] * 6
+
     # From a separate direct computation, for each group and statistic.
     for name, rows, values in (
         ("complete", (8357, 111_912), [0.052510, 0.379373, 0.172360]),

@@ -55,6 +55,5 @@ rule stand_in:
         rareindep_code=code_hash("stand_in"),
         stand_in=lambda wildcards: entry(wildcards).stand_in,
         members=lambda wildcards: entry(wildcards).members,
-        seed=SETTINGS.seed,
     script:
         "../scripts/stand_in.py"

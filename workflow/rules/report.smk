@@ -69,32 +69,12 @@ rule comparison_figure:
         "../scripts/comparison_figure.py"
 
 
-rule provenance:
-    """Record the versions, seed, settings and hashes, once the results that it lists exist."""
+rule overview:
+    """Write the numbers, their changes, the provenance and the page, as every run's end does."""
     input:
         results=available_results,
         records=record_files,
         user_files=listed_user_files,
-    output:
-        provenance=f"{OUT}/provenance.json",
-    log:
-        f"{OUT}/logs/provenance.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        rareindep_code=code_hash("provenance"),
-        config=constant(SETTINGS.record),
-        records=lambda wildcards, input: dataset_records(),
-        scripts=all_code_hashes(),
-    script:
-        "../scripts/provenance.py"
-
-
-rule overview:
-    """Write the numbers, the claims and the page. Every run also does so as it ends."""
-    input:
-        results=available_results,
         numbers_template=TEMPLATES / "numbers.tex",
         page_template=TEMPLATES / "index.html",
         page_style=TEMPLATES / "page.css",
@@ -108,6 +88,7 @@ rule overview:
     params:
         rareindep_code=code_hash("overview"),
         config=constant(SETTINGS.record),
+        scripts=script_hashes(SCRIPTS) | SETTINGS.user_files,
         settings=lambda wildcards, input: SETTINGS,
     script:
         "../scripts/overview.py"
@@ -139,7 +120,7 @@ rule reproduction_page:
     input:
         comparison=rules.compare.output.comparison,
         claims=f"{OUT}/{CLAIMS}",
-        provenance=rules.provenance.output.provenance,
+        provenance=f"{OUT}/provenance.json",
         checks=in_results(f"summary/extensions/{check}.tsv" for check in SETTINGS.extensions),
         template=TEMPLATES / "reproduction.md",
         figure=f"{OUT}/figures/comparison.png",

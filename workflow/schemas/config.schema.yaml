@@ -5,7 +5,7 @@ additionalProperties: false
 required: [seed, results, resources, paper, threads, download, simulations, timing, extensions, comparison, tables, datasets, studies]
 properties:
   seed:
-    description: The master seed, from which every random stream derives.
+    description: The master seed of the simulations, of BIT's draws and of random p-values. Stand-ins, and the fixed samples of the `extensions`, are the same for any seed.
     type: integer
     minimum: 0
   results:

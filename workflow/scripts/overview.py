@@ -1,4 +1,4 @@
-"""Write the numbers, the claims and the page, from the results that the ledger records."""
+"""Write the files that cover all results, from the results that the ledger records."""
 
 from pathlib import Path
 
@@ -11,6 +11,6 @@ with job(snakemake.log[0]):
     settings = snakemake.params.settings
     templates_folder = Path(snakemake.input.page_template).parent
     workflow_folder = templates_folder.parent
-    current = Ledger(Path(settings.results)).made
+    current = Ledger(Path(settings.results)).made_with()
 
-    refresh_overview(workflow_folder, settings, current, failed_downloads(settings))
+    refresh_overview(workflow_folder, settings, current, failed_downloads(settings), False)

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from rareindep.paper.examples import ShiftDesign
-from rareindep.study.streams import stream
+from rareindep.study.streams import INPUT_SEED, stream
 
 Rows = Iterator[dict[str, Any]]
 Options = TypeVar("Options")
@@ -30,6 +30,10 @@ class Check(NamedTuple, Generic[Options]):
     def stream(self, seed: int, *key: str | int | float | None) -> np.random.Generator:
         """Make the random generator that belongs to this check, this statistic and `key`."""
         return stream(seed, self.name, self.statistic, *key)
+
+    def input_stream(self, key: str) -> np.random.Generator:
+        """Make the generator of a sample that is an input of this check, the same for any seed."""
+        return self.stream(INPUT_SEED, key)
 
     def row(self, number: int, value: float, pvalue: float, **cell: Any) -> dict[str, Any]:
         """Make the row of the replications' file for one test in replication `number`.

@@ -19,7 +19,7 @@ def over_s(check: Check[Power], seed: int, numbers: range) -> Rows:
     n = options.n
     s_values = [None, *options.s]  # None is RIT.
 
-    effect = _reference_effect(check, seed, check.design)
+    effect = _reference_effect(check, check.design)
     predicted = {
         (n1, s): power(effect, n1, s=s, n_controls=n - n1, alpha=check.alpha)
         for n1, s in itertools.product(options.n1, s_values)
@@ -47,7 +47,7 @@ def local(check: Check[LocalPower], seed: int, numbers: range) -> Rows:
     """
     options = check.options
     design = replace(check.design, shift=options.shift)
-    effect = _reference_effect(check, seed, design)
+    effect = _reference_effect(check, design)
     method = "normal" if effect.order == 1 else "spectral"
 
     for n1, delta0 in itertools.product(options.n1, options.delta0):
@@ -69,14 +69,12 @@ def local(check: Check[LocalPower], seed: int, numbers: range) -> Rows:
             yield check.row(number, outcome.value, outcome.pvalue, **cell)
 
 
-def _reference_effect(
-    check: Check[Power] | Check[LocalPower], seed: int, design: ShiftDesign
-) -> Effect:
+def _reference_effect(check: Check[Power] | Check[LocalPower], design: ShiftDesign) -> Effect:
     """Estimate example 1's effect from a balanced sample that the replications do not share.
 
     An `Effect` holds the statistic's mean and variance components, from which power is predicted.
     """
-    rng = check.stream(seed, "reference")
+    rng = check.input_stream("reference")
     n1 = check.options.reference // 2
     x, y = example_1(rng, 2 * n1, n1, design)
     estimated = Effect.from_pilot(x, y == 1, check.statistic, rng=rng, threads=1)

@@ -27,7 +27,7 @@ def by_method(check: Check[Size], seed: int, numbers: range) -> Rows:
     methods = ("normal", approximation, "auto")
 
     for data, n1 in itertools.product(options.data, options.n1):
-        x = _draw_features(check, data, check.stream(seed, data))
+        x = _draw_features(check, data, check.input_stream(data))
         rng = check.stream(seed, data, n1)
         truth = PermutationDistribution(x, check.statistic, n1, options.relabellings, rng)
 
@@ -72,7 +72,7 @@ def centring(check: Check[Centring], seed: int, numbers: range) -> Rows:
     n = check.options.n
     statistic = resolve(check.statistic)
 
-    rng = check.stream(seed, "reference")
+    rng = check.input_stream("reference")
     reference = rng.exponential(size=(n, 1))
     xi = pooling.estimate_projections(statistic, reference, Context(rng=rng))
 

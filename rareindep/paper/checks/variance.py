@@ -26,7 +26,7 @@ def replications(check: Check[Variance], seed: int, numbers: range) -> Rows:
     p = min(options.features, check.design.features)  # A first-order design has one feature.
     s_values = [None, *options.s]  # None is RIT.
 
-    rng = check.stream(seed, "reference")
+    rng = check.input_stream("reference")
     reference = rng.standard_normal((options.reference, p))
     xi = pooling.estimate_projections(statistic, reference, Context(rng=rng))
 

@@ -59,6 +59,7 @@ def _result_columns(result: Mapping[str, Any], *, is_synthetic: bool) -> dict[st
         "processor": result.get("processor", _UNRECORDED),
         "n_case_subjects": result.get("n_case_subjects"),
         "caution": " ".join(result.get("cautions", [])),
+        "log_pvalue_se": result.get("log_pvalue_se"),
     }
 
 

@@ -17,7 +17,6 @@ from rareindep.study.config.studies import Study
 from rareindep.study.report.text import Marked, literal
 
 NUMBERS_TEX = "numbers.tex"
-NUMBERS = "summary/numbers.tsv"
 PAGE = "index.html"
 
 # The functions are named and not imported, so that planning a run loads no plotting library.

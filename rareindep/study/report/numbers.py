@@ -12,6 +12,15 @@ import pandas as pd
 
 from rareindep.pvalues.multiplicity import adjust_pvalues
 from rareindep.reporting.text import format_pvalue, pvalue_digits
+from rareindep.study.changes.error_models import (
+    TIME,
+    ErrorModel,
+    Kind,
+    bit_statistic_error,
+    derived_from,
+    rough_log_pvalue_error,
+    tie_error,
+)
 from rareindep.study.config.entries import Dataset, Screening, slug
 from rareindep.study.config.studies import Study
 from rareindep.study.report.keys import group_key, study_key
@@ -28,6 +37,15 @@ _SMALLEST_PLAIN_RATE = 0.0005
 # The significant digits of a p-value in numbers.tsv, a choice.
 _PVALUE_DIGITS = 12
 
+# These statistics estimate a variance from rows that they pick by rank.
+_SECOND_ORDER = ("dcov", "ipcov")
+
+# These methods draw nothing at random.
+_DETERMINISTIC_METHODS = ("normal", "saddlepoint", "spectral")
+
+_FIXED_COUNT = ErrorModel(Kind.COUNT)
+_FIXED_VALUE = ErrorModel(Kind.VALUE)
+
 
 class Number(NamedTuple):
     r"""A number that a manuscript can quote as \result{key}.
@@ -42,6 +60,8 @@ class Number(NamedTuple):
         The number as it is printed.
     meaning
         What it is, in words.
+    error
+        How far it moves with the seed.
     is_synthetic
         Whether it comes from a synthetic stand-in, in which case LaTeX warns of its use.
     """
@@ -50,6 +70,7 @@ class Number(NamedTuple):
     value: str
     text: str
     meaning: str
+    error: ErrorModel
     is_synthetic: bool = False
 
     @property
@@ -66,34 +87,41 @@ class Number(NamedTuple):
 # The kinds of number, each printed in its own way
 
 
-def count_number(key: str, count: int, meaning: str) -> Number:
+def count_number(key: str, count: int, meaning: str, error: ErrorModel = _FIXED_COUNT) -> Number:
     """Make the `Number` of a count, which is printed with commas between its thousands."""
-    return Number(key, str(int(count)), f"{int(count):,}", meaning)
+    return Number(key, str(int(count)), f"{int(count):,}", meaning, error)
 
 
-def rate_number(key: str, rate: float, meaning: str) -> Number:
+def rate_number(key: str, rate: float, meaning: str, error: ErrorModel) -> Number:
     """Make the `Number` of a rejection rate, which has three decimals unless it is tiny."""
     text = value_text(rate) if 0 < rate < _SMALLEST_PLAIN_RATE else rate_text(rate)
-    return Number(key, repr(float(rate)), text, meaning)
+    return Number(key, repr(float(rate)), text, meaning, error)
 
 
-def value_number(key: str, value: float, meaning: str) -> Number:
+def value_number(key: str, value: float, meaning: str, error: ErrorModel) -> Number:
     """Make the `Number` of a statistic or a time, which is printed as the tables print it."""
-    return Number(key, repr(float(value)), value_text(value), meaning)
+    return Number(key, repr(float(value)), value_text(value), meaning, error)
 
 
-def _share_number(key: str, share: float, meaning: str) -> Number:
+def _share_number(key: str, share: float, meaning: str, error: ErrorModel) -> Number:
     """Make the `Number` of a share, which is printed as a percentage."""
-    return Number(key, repr(float(share)), percent_text(share), meaning)
+    return Number(key, repr(float(share)), percent_text(share), meaning, error)
 
 
-def _pvalue_number(key: str, log_pvalue: float, is_bound: bool, meaning: str) -> Number:
+def _pvalue_number(
+    key: str, log_pvalue: float, is_bound: bool, meaning: str, error: ErrorModel
+) -> Number:
     """Make the `Number` of a p-value from its logarithm, as it may be smaller than any float."""
     if is_bound:
         meaning += " (upper bound)"
 
     text = Marked(format_pvalue(log_pvalue, is_bound, latex=True))
-    return Number(key, pvalue_digits(log_pvalue, _PVALUE_DIGITS), text, meaning)
+    return Number(key, pvalue_digits(log_pvalue, _PVALUE_DIGITS), text, meaning, error)
+
+
+def binomial_error(cell: Mapping[Any, Any]) -> ErrorModel:
+    """Model the rate in a row of a summary, which also has its `se` and its `replications`."""
+    return ErrorModel(Kind.RATE, cell["se"], cell["replications"])
 
 
 # Data sets
@@ -161,7 +189,7 @@ def _sample_numbers(prefix: str, rit: Mapping[Any, Any], n_read: int) -> Iterato
     yield count_number(f"{prefix}/controls", n0, "controls")
     yield count_number(f"{prefix}/rows", n, "rows tested")
     yield count_number(f"{prefix}/dropped", n_read - n, "rows dropped")
-    yield _share_number(f"{prefix}/case_share", n1 / n, "share of cases")
+    yield _share_number(f"{prefix}/case_share", n1 / n, "share of cases", _FIXED_VALUE)
 
 
 def _group_numbers(
@@ -177,10 +205,11 @@ def _group_numbers(
         test_name = f"{entry.groups[test['group']].title}, {test['statistic']}, {draw}"
         key = group_key(prefix, test["group"], test["statistic"], test["s"])
 
-        yield from _test_numbers(key, test_name, test["value"], test)
+        errors = _test_errors(key, test, test["statistic"], is_bit=not is_rit, part=prefix)
+        yield from _test_numbers(key, test_name, test["value"], test, errors)
 
         meaning = f"seconds of {test_name}, on {test['processor']}"
-        yield value_number(f"{key}/seconds", test["seconds"], meaning)
+        yield value_number(f"{key}/seconds", test["seconds"], meaning, TIME)
 
         if is_rit:
             rit = test
@@ -189,7 +218,7 @@ def _group_numbers(
         meaning = f"time of {test_name} over RIT's"
         if test["processor"] != rit["processor"]:
             meaning += ", on different processors"
-        yield _share_number(f"{key}/time_ratio", test["seconds"] / rit["seconds"], meaning)
+        yield _share_number(f"{key}/time_ratio", test["seconds"] / rit["seconds"], meaning, TIME)
 
 
 def _screen_numbers(name: str, screening: Screening, table: pd.DataFrame) -> Iterator[Number]:
@@ -203,43 +232,112 @@ def _screen_numbers(name: str, screening: Screening, table: pd.DataFrame) -> Ite
 
     yield count_number(f"{prefix}/features", table.feature.nunique(), "features screened")
     yield count_number(f"{prefix}/tests", len(tested), "tests of the screen")
-    meaning = f"adjusted p-values of at most {screening.alpha:g}"
-    yield count_number(f"{prefix}/found", n_rejected, meaning)
 
-    strongest = tested.head(max(screening.top, _SCREEN_ROWS_WITH_KEYS))
+    n_with_keys = max(screening.top, _SCREEN_ROWS_WITH_KEYS)
+    strongest = tested.head(n_with_keys)
+
+    # The count moves with the rows that have keys, and with the others that lie near the level.
+    n_near_level = _count_near_level(tested.iloc[n_with_keys:], screening.alpha)
+    error = ErrorModel(Kind.COUNT, math.sqrt(n_near_level), follows=f"{prefix}/*")
+    meaning = f"adjusted p-values of at most {screening.alpha:g}"
+    yield count_number(f"{prefix}/found", n_rejected, meaning, error)
+
     for test in strongest.to_dict("records"):
         # A screen of each class on its own has a row for each feature and class.
         names = [str(test[column]) for column in ("feature", "class") if column in test]
         key = "/".join([prefix, *map(slug, names)])
         test_name = f"{', '.join(names)} in the screen"
 
-        yield from _test_numbers(key, test_name, test["statistic"], test)
+        errors = _test_errors(key, test, screening.statistic, is_bit=bool(screening.s), part=prefix)
+        yield from _test_numbers(key, test_name, test["statistic"], test, errors)
+
+        # An adjusted p-value moves with all the others.
         yield _pvalue_number(
             f"{key}/adjusted_pvalue",
             test["log_adjusted"],
             test["is_bound"],
             f"adjusted p-value of {test_name}",
+            errors.pvalue._replace(follows=f"{prefix}/*"),
         )
 
 
+def _count_near_level(rows: pd.DataFrame, alpha: float) -> int:
+    """Count the random p-values of a screen that are within a factor of 2 of the level."""
+    is_random = ~rows.method.isin(_DETERMINISTIC_METHODS)
+    is_near = rows.adjusted_pvalue.between(alpha / 2, 2 * alpha)
+    return int((is_random & is_near).sum())
+
+
+class _TestErrors(NamedTuple):
+    """How far each number of a test moves with the seed."""
+
+    statistic: ErrorModel
+    interval: ErrorModel
+    pvalue: ErrorModel
+    controls: ErrorModel
+
+
+def _test_errors(
+    key: str, test: Mapping[Any, Any], name: str, *, is_bit: bool, part: str
+) -> _TestErrors:
+    """Model the errors of a test of the statistic `name`. `part` starts its data set's keys.
+
+    RIT is deterministic, but for a p-value from random permutations. All of BIT's numbers move with
+    its draw of the controls.
+    """
+    interval_se = 0.0
+    log_pvalue_se = _log_pvalue_se(test)
+    if name in _SECOND_ORDER:
+        interval_se = tie_error((test["ci_high"] - test["ci_low"]) / 2)
+        log_pvalue_se = math.hypot(log_pvalue_se, tie_error(test["log_pvalue"]))
+
+    follows = f"{key}/statistic" if is_bit else ""
+    interval = ErrorModel(Kind.VALUE, interval_se, follows=follows)
+    pvalue = ErrorModel(Kind.PVALUE, log_pvalue_se, follows=follows)
+    if not is_bit:
+        return _TestErrors(_FIXED_VALUE, interval, pvalue, _FIXED_COUNT)
+
+    # The number of controls is binomial, so its variance is below its mean.
+    controls = ErrorModel(Kind.COUNT, math.sqrt(test["n_controls"]), follows=follows)
+    statistic = bit_statistic_error(test["ci_low"], test["ci_high"], otherwise=f"{part}/*")
+    return _TestErrors(statistic, interval, pvalue, controls)
+
+
+def _log_pvalue_se(test: Mapping[Any, Any]) -> float:
+    """Give the standard error of a log p-value, given the rows that were tested."""
+    stored = test.get("log_pvalue_se", math.nan)
+    if not math.isnan(stored) and not test["is_bound"]:
+        return stored
+
+    # A screen stores no such error. A bound has none, but may come from random draws.
+    is_unknown = "log_pvalue_se" not in test or test["is_bound"]
+    if is_unknown and test["method"] not in _DETERMINISTIC_METHODS:
+        return rough_log_pvalue_error(test["log_pvalue"])
+    return 0.0
+
+
 def _test_numbers(
-    key: str, test_name: str, statistic: float, test: Mapping[Any, Any]
+    key: str, test_name: str, statistic: float, test: Mapping[Any, Any], errors: _TestErrors
 ) -> Iterator[Number]:
     """Yield one test's statistic, interval, p-value and sample sizes.
 
     `test` is a row of a summary or of a screen. They keep the statistic in different columns, so
     it is passed apart.
     """
-    interval = f"the 95% interval of {test_name}"
+    yield value_number(f"{key}/statistic", statistic, f"statistic of {test_name}", errors.statistic)
 
-    yield value_number(f"{key}/statistic", statistic, f"statistic of {test_name}")
-    yield value_number(f"{key}/ci_low", test["ci_low"], f"lower end of {interval}")
-    yield value_number(f"{key}/ci_high", test["ci_high"], f"upper end of {interval}")
+    for column, end in (("ci_low", "lower"), ("ci_high", "upper")):
+        meaning = f"{end} end of the 95% interval of {test_name}"
+        yield value_number(f"{key}/{column}", test[column], meaning, errors.interval)
+
+    meaning = f"p-value of {test_name}"
     yield _pvalue_number(
-        f"{key}/pvalue", test["log_pvalue"], test["is_bound"], f"p-value of {test_name}"
+        f"{key}/pvalue", test["log_pvalue"], test["is_bound"], meaning, errors.pvalue
     )
+
     yield count_number(f"{key}/cases", test["n_cases"], f"cases of {test_name}")
-    yield count_number(f"{key}/controls", test["n_controls"], f"controls of {test_name}")
+    meaning = f"controls of {test_name}"
+    yield count_number(f"{key}/controls", test["n_controls"], meaning, errors.controls)
 
 
 # A user's studies
@@ -263,7 +361,7 @@ def _rate_numbers(study: Study, summary: pd.DataFrame) -> Iterator[Number]:
         test_name = key.removeprefix(f"studies/{study.name}/").replace("/", ", ")
 
         meaning = f"{study.title}: rejection rate of {test_name}"
-        yield rate_number(f"{key}/rate", test["rate"], meaning)
+        yield rate_number(f"{key}/rate", test["rate"], meaning, binomial_error(test))
 
         meaning = f"{study.title}: its standard error for {test_name}"
-        yield rate_number(f"{key}/se", test["se"], meaning)
+        yield rate_number(f"{key}/se", test["se"], meaning, derived_from(f"{key}/rate"))

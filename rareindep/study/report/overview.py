@@ -1,23 +1,29 @@
-"""The files that cover all results, however few exist: the numbers and the page.
+"""The files that cover all results, however few exist: the numbers, their changes and the page.
 
 A rule can only wait for a fixed list of inputs, so the end of every run writes them as well.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rareindep.messages import first_few
 from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study import store
-from rareindep.study.report.contents import NUMBERS, NUMBERS_TEX
+from rareindep.study.changes.comparison import CHANGES, Comparison
+from rareindep.study.changes.error_models import ErrorModel
+from rareindep.study.changes.snapshot import NUMBERS
+from rareindep.study.report.contents import NUMBERS_TEX
 from rareindep.study.report.numbers import Number
 from rareindep.study.report.rendering import fill
 from rareindep.study.report.results import Results
+from rareindep.study.versions import Versions
 
-# A line at the end of a run lists at most so many names, a choice.
+# The end of a run lists so many names on a line, and so many moved numbers. Both are choices.
 _MOST_NAMES = 8
+_MOST_MOVED_NUMBERS = 3
 
 
 class Overview(NamedTuple):
@@ -30,13 +36,14 @@ class Overview(NamedTuple):
     accounts
         Files that rules make from other results, and that must not outlive those.
     refresh
-        It takes the workflow's folder, the settings, the files that are current and the error of
-        each failed download. It writes the `files`, and gives the lines that end the run.
+        It takes the workflow's folder, the settings, the files that are current, the error of each
+        failed download, and whether the run is ending. It writes the `files`, and gives the lines
+        that end the run.
     """
 
     files: tuple[str, ...]
     accounts: tuple[str, ...]
-    refresh: Callable[[Path, Any, Collection[str], Mapping[str, str]], list[str]]
+    refresh: Callable[[Path, Any, Mapping[str, Versions], Mapping[str, str], bool], list[str]]
 
 
 def number_files(results: Results, numbers: Sequence[Number]) -> dict[str, str]:
@@ -47,8 +54,13 @@ def number_files(results: Results, numbers: Sequence[Number]) -> dict[str, str]:
     macros = fill(results.workflow / "templates" / "numbers.tex", numbers=numbers)
 
     # The values are text already, so that a p-value can be smaller than any float.
-    rows = [(number.key, number.value, number.meaning) for number in numbers]
-    table = pd.DataFrame(rows, columns=["key", "value", "meaning"])
+    rows = []
+    for number in numbers:
+        kind, se, replications, follows = number.error
+        error_cells = (str(kind), float(se) or "", int(replications) or "", follows)
+        rows.append((number.key, number.value, number.meaning, *error_cells))
+    columns = ["key", "value", "meaning", *ErrorModel._fields]
+    table = pd.DataFrame(rows, columns=columns, dtype=object)
 
     return {NUMBERS_TEX: macros, NUMBERS: tsv_text(table, ["value"])}
 
@@ -82,6 +94,22 @@ def summary_lines(results: Results) -> Iterator[str]:
         yield f"Synthetic data stood in for {_listed(synthetic)}."
 
 
+def change_lines(folder: Path, changes: Comparison, is_news: bool) -> Iterator[str]:
+    """Yield the lines on the numbers that have moved. `is_news` says whether this run made any."""
+    file = folder / CHANGES
+    if not changes.n_compared:
+        return
+
+    if not is_news:
+        earlier_moves = f" {file} lists those that moved before." if changes.moved else ""
+        yield f"No number moved in this run.{earlier_moves}"
+    elif not changes.moved:
+        yield f"None of {changes.n_compared:,} numbers moved since they were last made."
+    else:
+        yield f"Numbers moved since they were last made, as {file} lists:"
+        yield from (f"  {line}" for line in changes.summary_lines(_MOST_MOVED_NUMBERS))
+
+
 def synthetic_datasets(results: Results) -> list[str]:
     """List the data sets that have results from a synthetic stand-in."""
     with_results = results.tests.keys() | results.screens.keys()
@@ -96,7 +124,4 @@ def counted(count: int, noun: str) -> str:
 
 def _listed(names: Sequence[str]) -> str:
     """Join the first few names with commas, and count the rest."""
-    text = ", ".join(names[:_MOST_NAMES])
-    if len(names) > _MOST_NAMES:
-        text += f" and {len(names) - _MOST_NAMES} more"
-    return text
+    return first_few(names, _MOST_NAMES)

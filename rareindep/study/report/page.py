@@ -6,7 +6,7 @@ The layout is in workflow/templates/index.html. This file gathers what that temp
 import base64
 import functools
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,13 @@ import jinja2
 from latex2mathml.converter import convert as to_mathml
 from markupsafe import Markup
 
-from rareindep import __version__
 from rareindep.pvalues.multiplicity import adjust_pvalues
 from rareindep.reporting.screen_text import tested_rows
+from rareindep.study.changes.comparison import Comparison, shown_size, shown_values
+from rareindep.study.changes.verdicts import Verdict
 from rareindep.study.config.entries import Dataset, Screening
 from rareindep.study.report.contents import PlannedFigure, PlannedTable, Section
+from rareindep.study.report.provenance import mixture_warning
 from rareindep.study.report.results import Results, StoredScreen, Tests
 from rareindep.study.report.tabular import Tabular
 from rareindep.study.report.text import convert, value_text
@@ -26,15 +28,48 @@ from rareindep.study.report.text import convert, value_text
 # A function that lays out a table from its plan and the paths of its sources.
 BuildTable = Callable[[PlannedTable, Sequence[str]], Tabular]
 
+_MOST_MOVED_NUMBERS = 15  # A choice. changes.tsv has them all.
 
-def render_page(results: Results, sections: Sequence[dict[str, Any]], **values: Any) -> str:
+
+def render_page(
+    results: Results,
+    sections: Sequence[dict[str, Any]],
+    changes: Comparison,
+    provenance: Mapping[str, Any],
+    **values: Any,
+) -> str:
     """Fill the page with those sections that are to be listed. `values` go to its template."""
+    versions = provenance["versions"]
     return page_template(results.workflow).render(
-        version=__version__,
         settings=results.settings,
         sections=[section for section in sections if section["is_listed"]],
+        changes=_change_fields(changes) if changes.n_compared else None,
+        versions=[f"{package} {version}" for package, version in versions.items() if version],
+        mixture=mixture_warning(provenance),
         **values,
     )
+
+
+def _change_fields(changes: Comparison) -> dict[str, Any]:
+    """Gather what the page says of the numbers that moved since they were last made."""
+    rows = []
+    for change in changes.moved[:_MOST_MOVED_NUMBERS]:
+        old, new = shown_values(change)
+        size = shown_size(change)
+        rows.append(
+            {"key": change.key, "old": old, "new": new, "verdict": change.verdict, "size": size}
+        )
+
+    return {
+        "counts": changes.counts,
+        "n_moved": len(changes.moved),
+        "changed_parts": changes.parts(Verdict.CHANGED),
+        "changed_keys": {
+            change.key: shown_values(change)[0] for change in changes.with_verdict(Verdict.CHANGED)
+        },
+        "causes": changes.shown_causes,
+        "rows": rows,
+    }
 
 
 def page_section(results: Results, section: Section, build: BuildTable) -> dict[str, Any]:

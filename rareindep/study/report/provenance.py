@@ -2,66 +2,98 @@
 
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_info
 
-from rareindep import __version__
 from rareindep.study import store
+from rareindep.study.changes.snapshot import PROVENANCE
 from rareindep.study.hashes import sha256_of
+from rareindep.study.report.results import Results
+from rareindep.study.versions import results_by_version
 
-_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "matplotlib", "snakemake")
+# These describe the process that writes the file, and are no reason to write it again.
+_ABOUT_THE_WRITER = ("written", "platform", "blas")
 
 
-def write_provenance(
-    config_json: str,
-    records: Mapping[str, str | None],
-    code: Mapping[str, str],
-    results: Sequence[str],
-    output: str,
-) -> None:
-    """Record the software, the machine, the data and the config behind the results.
+def describe_run(
+    results: Results, code: Mapping[str, str], left_out: Collection[str]
+) -> dict[str, Any]:
+    """Gather the software, the machine, the data and the config behind the current results.
 
     Parameters
     ----------
-    config_json
-        The complete config.
-    records
-        The path of each data set's parsing record, or None where the data set is unavailable.
     code
-        A hash for each of the workflow's scripts, and for each of the user's Python files.
-    results
-        The paths of the results, which lie in or below the folder of `output`.
+        A hash for each of the workflow's scripts, and for each of the user's files.
+    left_out
+        The files that are written with or after this record, and so cannot be part of it.
     """
-    config = json.loads(config_json)
+    config = json.loads(results.settings.record)
 
-    inputs = {}
-    for name, record_file in records.items():
-        if record_file:
-            inputs[name] = _describe_input(record_file, config["datasets"][name])
-        else:
-            inputs[name] = {"origin": "unavailable"}
+    # A copied folder may have lost a file that its ledger still lists.
+    made_with = {
+        name: versions
+        for name, versions in results.current.items()
+        if name not in left_out and results.has(name)
+    }
+    by_version = results_by_version(made_with)
+    planned = {name for section in results.contents.sections for name in section.files}
 
-    folder = Path(output).parent
-    result_paths = [Path(path).relative_to(folder).as_posix() for path in results]
-
-    provenance = {
+    return {
         "format": 1,
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": _versions(),
+        "versions": {package: " and ".join(used) or None for package, used in by_version.items()},
         "platform": platform.platform(),
         "blas": _numerical_libraries(),
         "seed": config["seed"],
-        "inputs": inputs,
-        "code": code,
+        "inputs": _describe_inputs(results, config["datasets"]),
+        "code": dict(code),
         "config": config,
-        "results": sorted(result_paths),
+        "results": sorted(planned & made_with.keys()),
+        "mixed_versions": {package: used for package, used in by_version.items() if len(used) > 1},
     }
-    store.write_json(output, provenance)
+
+
+def write_provenance(folder: Path, provenance: Mapping[str, Any]) -> None:
+    """Write provenance.json, unless it says the same already, lest a job that reads it rerun."""
+    file = folder / PROVENANCE
+    with suppress(OSError, ValueError):
+        stored = store.read_json(file)
+        parts = [part for part in provenance if part not in _ABOUT_THE_WRITER]
+        if all(stored.get(part) == provenance[part] for part in parts):
+            return
+
+    store.write_json(file, provenance)
+
+
+def mixture_warning(provenance: Mapping[str, Any]) -> str:
+    """Say which packages made the results in more than one version, or give "" if none did."""
+    mixed = [f"{name} {provenance['versions'][name]}" for name in provenance["mixed_versions"]]
+    if not mixed:
+        return ""
+    return (
+        f"The results were made with mixed versions: {'; '.join(mixed)}. {PROVENANCE} says which "
+        "made what. Snakemake's --forceall makes them all again."
+    )
+
+
+def _describe_inputs(results: Results, entries: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """Describe the file of each data set that has been read, or say that it is unavailable."""
+    inputs = {}
+    for name, entry in entries.items():
+        # A data set that is only screened is never parsed whole.
+        record_files = [f"data/{name}/record.json", f"screens/{name}.json"]
+        present = [file for file in record_files if results.has(file)]
+
+        if present:
+            inputs[name] = _describe_input(results.path(present[0]), entry)
+        elif name in results.unavailable:
+            inputs[name] = {"origin": "unavailable"}
+    return inputs
 
 
 def _describe_input(record_file: str, entry: Mapping[str, Any]) -> dict[str, str]:
@@ -76,20 +108,6 @@ def _describe_input(record_file: str, entry: Mapping[str, Any]) -> dict[str, str
     if "groups" in screen:
         description["groups_sha256"] = sha256_of(Path(screen["groups"]).expanduser())
     return description
-
-
-def _versions() -> dict[str, str | None]:
-    """Give the versions of Python and of the packages, with None for one that is not installed."""
-    versions: dict[str, str | None] = {
-        "rareindep": __version__,
-        "python": platform.python_version(),
-    }
-    for package in _PACKAGES:
-        try:
-            versions[package] = version(package)
-        except PackageNotFoundError:
-            versions[package] = None
-    return versions
 
 
 def _numerical_libraries() -> list[str]:

@@ -1,7 +1,7 @@
 """The results that lie in a folder, which may be only some of those that the config asks for."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from rareindep.study.datasets.record import Record
 from rareindep.study.datasets.summarise import read_summary
 from rareindep.study.frames import read_frame
 from rareindep.study.report.contents import Contents
+from rareindep.study.versions import Versions
 
 
 class Tests(NamedTuple):
@@ -39,7 +40,8 @@ class Results:
     settings, contents
         The config, and the tables and figures that it asks for.
     current
-        The paths, under the results folder, that are true to the data, the config and the code.
+        The paths, under the results folder, that are true to the data, the config and the code,
+        each with the versions of the libraries that made it.
     unavailable
         The error of each failed download.
     """
@@ -49,14 +51,14 @@ class Results:
         workflow: Path,
         settings: Settings,
         contents: Contents,
-        current: Collection[str],
+        current: Mapping[str, Versions],
         unavailable: Mapping[str, str],
     ) -> None:
         self.workflow = workflow
         self.settings = settings
         self.folder = Path(settings.results)
         self.contents = contents
-        self._current = current
+        self.current = current
 
         # Several data sets may share a download, and each of them then has its error.
         self.unavailable: dict[str, str] = {}
@@ -67,7 +69,7 @@ class Results:
 
     def has(self, *paths: str) -> bool:
         """Tell whether all these files of the results folder exist and are current."""
-        return all(path in self._current and (self.folder / path).is_file() for path in paths)
+        return all(path in self.current and (self.folder / path).is_file() for path in paths)
 
     def path(self, path: str) -> str:
         """Put the results folder before a path that is relative to it."""

@@ -30,6 +30,11 @@ def fingerprint(script: Path) -> str:
     return digest.hexdigest()[:HASH_DIGITS]
 
 
+def script_hashes(scripts: Path) -> dict[str, str]:
+    """Give the fingerprint of each script in a folder, by the script's name."""
+    return {script.stem: fingerprint(script) for script in sorted(scripts.glob("*.py"))}
+
+
 def modules_of(script: Path) -> set[Path]:
     """Find the files of this package's modules that a script imports, directly or not."""
     visited = set()

@@ -6,18 +6,19 @@ that it was made from.
 
 import functools
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from rareindep.study import store
+from rareindep.messages import first_few
+from rareindep.study.changes.history import History
 from rareindep.study.hashes import Content
 from rareindep.study.report.overview import Overview
 from rareindep.study.runs.input_hashes import NO_LONGER_MADE, InputHashes
 from rareindep.study.runs.ledger import Ledger
+from rareindep.study.versions import versions_in_log
 
 _MOST_NAMES_SHOWN = 4  # A choice, which keeps the note on moved files short.
-_PROVENANCE = "provenance.json"
 _DOCUMENT = "results.pdf"
 
 
@@ -55,16 +56,23 @@ class ResultsFolder:
     @contextmanager
     def kept_true(self, config_hashes: list[str], is_touch: bool) -> Iterator[None]:
         """Set outdated results aside before and after the jobs. Enter with the lock held."""
-        self._may_write = True
-        self.ledger.settings = config_hashes
-        self.ledger.save()
+        try:
+            History(self.path).begin()
+            self.ledger.settings = config_hashes
+            self.ledger.save()
+            self._may_write = True
 
-        # --touch moves nothing, since the user may go on to touch another target.
+            # --touch moves nothing, since the user may go on to touch another target.
+            if not is_touch:
+                self._set_aside_outdated()
+        except OSError:
+            self._delete_outdated()
+            raise
+
         if is_touch:
             yield
             return
 
-        self._set_aside_outdated()
         try:
             yield
         finally:
@@ -78,18 +86,22 @@ class ResultsFolder:
             self.ledger.inputs[dataset] = content
             self.ledger.save()
 
-    def record_outputs(self, paths: Iterable[str]) -> None:
-        """Record files that were just made as current, if what they were made from is current."""
+    def record_outputs(self, logs: Mapping[str, str]) -> None:
+        """Record files that were just made as current, if what they were made from is current.
+
+        `logs` has the path of each file, with the log of the job that made it.
+        """
         if not self._may_write:
             return
 
-        names = [self.hashes.name_of(path) for path in paths]
+        names = [self.hashes.name_of(path) for path in logs]
         just_made = [name for name in names if name]
 
         for name in just_made:
             self.ledger.made.pop(name, None)
             if self._has_current_sources(name, just_made):
-                self.ledger.made[name] = str(self.hashes.input_hash(name))
+                versions = versions_in_log(Path(logs[self.hashes.path_of(name)]))
+                self.ledger.record(name, str(self.hashes.input_hash(name)), versions)
         self.ledger.save()
 
     def _has_current_sources(self, name: str, just_made: list[str]) -> bool:
@@ -113,7 +125,7 @@ class ResultsFolder:
     def _set_aside_outdated(self) -> None:
         """Move the results that no longer hold to outdated/, and tell the user."""
         # These files list or quote other results, so they go at once if the ledger lacks them.
-        accounts = [_PROVENANCE, _DOCUMENT, *self._overview.accounts]
+        accounts = [_DOCUMENT, *self._overview.accounts]
         unrecorded = [name for name in accounts if name not in self.ledger.made]
         moved = self.ledger.follow(self.hashes.input_hash, unrecorded)
 
@@ -123,29 +135,31 @@ class ResultsFolder:
         if moved_results:
             for name in overview_files - self.ledger.made.keys():
                 (self.path / name).unlink(missing_ok=True)
-            self._announce_move(moved_results)
+            self._announce(f"Moved to {self.ledger.outdated}, because", moved_results)
 
-        if self._provenance_lists_a_missing_result():
-            self.ledger.follow(self.hashes.input_hash, [_PROVENANCE])
+    def _delete_outdated(self) -> None:
+        """Delete the results that no longer hold, when they cannot be set aside.
 
-    def _announce_move(self, moved: set[str]) -> None:
+        Moving them needs a new ledger and new folders, for which a full disk has no room.
+        """
+        # Asking for a hash may write the ledger, so those that were asked for so far may be wrong.
+        self._may_write = False
+        self.hashes.clear_cache()
+
+        on_disk = Ledger(self.path)
+        changed = on_disk.changed(self.hashes.input_hash)
+        deleted = {name for name in changed if (self.path / name).exists()}
+        if not deleted:
+            return
+
+        for name in deleted.union(self._overview.files, self._overview.accounts, [_DOCUMENT]):
+            (self.path / name).unlink(missing_ok=True)
+        self._announce("Deleted, as there is no room to keep them and", deleted)
+
+    def _announce(self, what_happened: str, names: set[str]) -> None:
         # In reverse order, tables and summaries come before the files under data/.
-        names = sorted(moved, reverse=True)
-        listed = ", ".join(names[:_MOST_NAMES_SHOWN])
-        if len(names) > _MOST_NAMES_SHOWN:
-            listed += f" and {len(names) - _MOST_NAMES_SHOWN} more"
-
+        listed = first_few(sorted(names, reverse=True), _MOST_NAMES_SHOWN)
         print(
-            f"Note: Moved to {self.ledger.outdated}, because the data, config or code has "
-            f"changed: {listed}.",
+            f"Note: {what_happened} the data, config or code has changed: {listed}.",
             file=sys.stderr,
         )
-
-    def _provenance_lists_a_missing_result(self) -> bool:
-        """Tell whether a listed result was deleted, by hand or by a job that then failed."""
-        provenance = self.path / _PROVENANCE
-        if not provenance.exists():
-            return False
-
-        listed = store.read_json(provenance).get("results", [])
-        return not all((self.path / name).exists() for name in listed)

@@ -14,6 +14,7 @@ from typing import Any
 
 from rareindep.study import store
 from rareindep.study.hashes import Content
+from rareindep.study.versions import Versions
 
 _FORMAT = 2
 
@@ -46,9 +47,24 @@ class Ledger:
             for dataset, (sha256, status) in stored.get("inputs", {}).items()
         }
 
+        # A file and its outdated predecessor share a name, so versions go by name and input hash.
+        self._made_with: dict[tuple[str, str], Versions] = {}
+        for entry in stored.get("made_with", []):
+            for name, input_hash in entry["files"].items():
+                self._made_with[name, input_hash] = entry["versions"]
+
         # A folder keeps its inode when it is renamed, and gets a new one when it is copied.
         is_copy = "inode" in stored and stored["inode"] != results.stat().st_ino
         self.copied_at: float = time.time() if is_copy else stored.get("copied_at", 0)
+
+    def record(self, name: str, input_hash: str, versions: Versions) -> None:
+        """Enter a file that was just made, with the versions of the libraries that made it."""
+        self.made[name] = input_hash
+        self._made_with[name, input_hash] = versions
+
+    def made_with(self) -> dict[str, Versions]:
+        """Give the versions that made each recorded file. Releases before 0.4.0 kept none."""
+        return {name: self._made_with.get((name, self.made[name]), {}) for name in self.made}
 
     def present(self) -> list[str]:
         """Name the files that the folder holds, but for logs and those that were set aside."""
@@ -60,6 +76,12 @@ class Ledger:
             if path.name not in ("logs", self.outdated.name):
                 names += _files_at(self.results, path.name)
         return names
+
+    def changed(self, input_hash: Callable[[str], str | None]) -> set[str]:
+        """Name the recorded files that now have another input hash. None stands for no verdict."""
+        return {
+            name for name, recorded in self.made.items() if input_hash(name) not in (None, recorded)
+        }
 
     def follow(self, input_hash: Callable[[str], str | None], unwanted: Iterable[str]) -> set[str]:
         """Set aside the files whose input hash has changed, and bring back those that hold again.
@@ -75,9 +97,7 @@ class Ledger:
         -------
         The names of the files that were set aside.
         """
-        changed = {
-            name for name, recorded in self.made.items() if input_hash(name) not in (None, recorded)
-        }
+        changed = self.changed(input_hash)
         leaving = {name for name in changed.union(unwanted) if (self.results / name).exists()}
         # An unwanted file is set aside without a hash, so it never comes back.
         leaving_hashes = {name: self.made[name] for name in leaving & changed}
@@ -122,10 +142,24 @@ class Ledger:
             "copied_at": self.copied_at,
             "made": dict(self.made),
             "set_aside": dict(self._set_aside),
+            "made_with": self._files_by_versions(),
         }
         if record != self._on_disk:
             store.write_json(self._file, record)
             self._on_disk = record
+
+    def _files_by_versions(self) -> list[dict[str, Any]]:
+        """List each set of versions once, with the input hashes of the files that it made."""
+        entries: dict[tuple[bool, str], dict[str, Any]] = {}
+        for hashes in (self.made, self._set_aside):
+            for name, input_hash in hashes.items():
+                versions = self._made_with.get((name, input_hash))
+                if versions:
+                    # Outdated files get entries of their own, since they have the same names.
+                    key = (hashes is self.made, repr(versions))
+                    entry = entries.setdefault(key, {"versions": versions, "files": {}})
+                    entry["files"][name] = input_hash
+        return list(entries.values())
 
     def _restorable(
         self, input_hash: Callable[[str], str | None], changed: set[str]

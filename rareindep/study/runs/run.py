@@ -116,11 +116,11 @@ class Run:
             "Run the workflow first, or pass the config that made it."
         )
 
-    def job_finished(self, outputs: list[str]) -> None:
+    def job_finished(self, logs: dict[str, str]) -> None:
         """Enter a finished job's files in the ledger of the folder that holds them."""
         with _exiting_on_error():
             for folder in self._folders.values():
-                folder.record_outputs(outputs)
+                folder.record_outputs(logs)
 
     def copied_at(self, path: str) -> float:
         """Give the time at which a result's folder was copied here, or 0 if it was not."""
@@ -202,11 +202,12 @@ class Run:
         """Write the files that cover all results, and say what the folder now holds."""
         folder = self._folder(settings)
         download_errors = failed_downloads(settings)
-        current = {name for name in folder.ledger.made if folder.is_current(name)}
+        made_with = folder.ledger.made_with()
+        current = {name: made_with[name] for name in made_with if folder.is_current(name)}
 
         try:
             workflow = self._root / "workflow"
-            lines = list(self._overview.refresh(workflow, settings, current, download_errors))
+            lines = self._overview.refresh(workflow, settings, current, download_errors, True)
         except BaseException:
             # No overview is better than one that is out of date.
             for name in self._overview.files:

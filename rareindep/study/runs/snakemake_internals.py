@@ -63,8 +63,8 @@ class RunHooks(Protocol):
     def refuse_report(self, stale_paths: list[str]) -> None:
         """End a call of --report that would show these files."""
 
-    def job_finished(self, outputs: list[str]) -> None:
-        """Learn that a job, or a group of jobs, has made these files."""
+    def job_finished(self, logs: dict[str, str]) -> None:
+        """Learn that a job, or a group of jobs, has made these files, each with its job's log."""
 
     def copied_at(self, path: str) -> float:
         """Give the time at which a file's folder was copied here, or 0."""
@@ -167,7 +167,11 @@ class Internals:
 
         async def finish(original: Any, job: Any, *arguments: Any, **options: Any) -> Any:
             members = job if job.is_group() else [job]
-            hooks.job_finished([str(file) for member in members for file in member.output])
+            logs: dict[str, str] = {}
+            for member in members:
+                log = str(member.log[0]) if member.log else ""
+                logs |= {str(file): log for file in member.output}
+            hooks.job_finished(logs)
             return await original(job, *arguments, **options)
 
         dag = self._workflow.dag

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import scipy
 
 from rareindep.study.frames import read_frame, write_frame
 from rareindep.study.store import File
@@ -26,10 +28,11 @@ def run_chunk(
     """Run a range of a batch's replications, such as "0-100", and write their rows to `output`.
 
     When more replications are asked for, a chunk 0-40 may grow to 0-100. Its first 40 are then
-    reused, provided that they had the same batch, seed and `code`, the hash of the library.
+    reused, provided that they had the same batch, seed and `code`, the hash of the library, and
+    the same NumPy and SciPy, since a file goes on record under one version of each.
     """
     start, stop = map(int, chunk.split("-"))
-    inputs = repr((batch, seed, code))
+    inputs = repr((batch, seed, code, np.__version__, scipy.__version__))
 
     reused_frames, first_new = _reuse_shorter_chunk(Path(output).parent, start, stop, inputs)
     new_frame = pd.DataFrame(replications(batch, seed, range(first_new, stop)))

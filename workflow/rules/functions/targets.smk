@@ -20,8 +20,7 @@ def in_results(names):
 def default_targets():
     """List the files that a run makes when it is given no target."""
     results = [name for section in wanted_sections() for name in section.files]
-    files = in_results(results + ["provenance.json"])
-    files += rules.overview.output
+    files = in_results(results) + list(rules.overview.output)
 
     # These are made only on request, but are kept up to date once an earlier run has made them.
     on_request = []
@@ -48,6 +47,7 @@ def named_targets():
     for name in SETTINGS.wanted:
         targets["datasets"] += section_files("dataset", name)
 
+    targets["provenance"] = in_results(["provenance.json"])
     if SETTINGS.studies:
         targets["studies"] = section_files("studies")
     return dict(sorted(targets.items()))
@@ -134,21 +134,15 @@ def available_results(wildcards):
     return files
 
 
-def dataset_records():
-    """Name the file that holds each wanted data set's hash, or None where its download failed."""
-    records = {}
-    for name in SETTINGS.wanted:
-        if not is_available(name):
-            records[name] = None
-        elif DATASETS[name].statistics:
-            records[name] = f"{OUT}/data/{name}/record.json"
-        else:  # It is only screened, and so is never parsed whole.
-            records[name] = f"{OUT}/screens/{name}.json"
-    return records
-
-
 def record_files(wildcards):
-    return [file for file in dataset_records().values() if file]
+    """List the file that holds each wanted data set's hash, unless its download has failed."""
+    files = []
+    for name in filter(is_available, SETTINGS.wanted):
+        if DATASETS[name].statistics:
+            files.append(f"{OUT}/data/{name}/record.json")
+        else:  # It is only screened, and so is never parsed whole.
+            files.append(f"{OUT}/screens/{name}.json")
+    return files
 
 
 def listed_user_files(wildcards):

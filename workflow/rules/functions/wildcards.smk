@@ -6,7 +6,7 @@
 from rareindep.paper.plan import summaries
 from rareindep.study.config.entries import SLUG
 from rareindep.study.report.text import as_plain
-from rareindep.study.runs.fingerprint import fingerprint
+from rareindep.study.runs.fingerprint import fingerprint, script_hashes
 
 DATASETS = SETTINGS.datasets
 SCRIPTS = ROOT / "workflow" / "scripts"
@@ -45,12 +45,6 @@ def table_pattern():
 def code_hash(script):
     """Hash a script and the library modules that it imports, for the parameter `rareindep_code`."""
     return fingerprint(SCRIPTS / f"{script}.py")
-
-
-def all_code_hashes():
-    """Give the hash of each of the workflow's scripts, and of each of the user's files."""
-    script_hashes = {script.stem: fingerprint(script) for script in sorted(SCRIPTS.glob("*.py"))}
-    return script_hashes | SETTINGS.user_files
 
 
 def entry(wildcards):
