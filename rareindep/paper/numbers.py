@@ -12,7 +12,7 @@ import pandas as pd
 from rareindep.paper.comparison import AGREES, DIFFERS, KNOWN
 from rareindep.paper.results import PaperResults
 from rareindep.paper.summaries import rate_key
-from rareindep.study.changes.error_models import TIME, ErrorModel, Kind, derived_from
+from rareindep.study.changes.error_models import TIME, ErrorModel, NumberKind, derived_from
 from rareindep.study.report.keys import draw_key
 from rareindep.study.report.numbers import (
     Number,
@@ -124,15 +124,17 @@ def _error(stem: str, column: str, row: Mapping[Any, Any]) -> ErrorModel:
         case "seconds":
             return TIME
         case "predicted":  # Its reference sample is the same for every seed.
-            return ErrorModel(Kind.VALUE, _SINGLE_PRECISION_ERROR * abs(row[column]))
+            return ErrorModel(NumberKind.VALUE, _SINGLE_PRECISION_ERROR * abs(row[column]))
         case "rate" if "relabellings" in row:
-            return ErrorModel(Kind.VALUE, math.hypot(row["se"], _SIZE_SEARCH_ERROR * row["rate"]))
+            return ErrorModel(
+                NumberKind.VALUE, math.hypot(row["se"], _SIZE_SEARCH_ERROR * row["rate"])
+            )
         case "rate":
             return binomial_error(row)
         case "value" | "mean":
-            return ErrorModel(Kind.VALUE, row[f"{column}_se"], row["replications"])
+            return ErrorModel(NumberKind.VALUE, row[f"{column}_se"], row["replications"])
         case "simulated":
-            return ErrorModel(Kind.VALUE, row["se"], row["replications"])
+            return ErrorModel(NumberKind.VALUE, row["se"], row["replications"])
         case "value_se" | "mean_se":
             return derived_from(f"{stem}/{column.removesuffix('_se')}")
         case _:
@@ -155,4 +157,4 @@ def _verdict_counts(comparison: pd.DataFrame) -> Iterator[Number]:
         key = f"comparison/{verdict.replace(' ', '_')}"
         count = (comparison.verdict == verdict).sum()
         meaning = f"Printed numbers of tables 2 to 6 with the verdict: {verdict}"
-        yield count_number(key, count, meaning, ErrorModel(Kind.COUNT, follows="*"))
+        yield count_number(key, count, meaning, ErrorModel(NumberKind.COUNT, follows="*"))

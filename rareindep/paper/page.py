@@ -11,7 +11,7 @@ from rareindep.paper.comparison import NOT_COMPARED, NOT_RUN, why_not_compared
 from rareindep.paper.results import PaperResults
 from rareindep.paper.summaries import rate_key
 from rareindep.paper.tables import build
-from rareindep.study.changes.comparison import Comparison
+from rareindep.study.changes.comparison import RunComparison
 from rareindep.study.report.contents import Section
 from rareindep.study.report.keys import group_key
 from rareindep.study.report.page import page_section, render_page
@@ -28,7 +28,7 @@ class Printed(NamedTuple):
 def results_page(
     results: PaperResults,
     claims: Sequence[Claim],
-    changes: Comparison,
+    changes: RunComparison,
     provenance: Mapping[str, Any],
 ) -> str:
     """Render index.html. Without `claims`, the results do not concern the paper."""

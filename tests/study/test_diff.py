@@ -9,7 +9,7 @@ from running import ROOT, rareindep, read_tsv
 from scipy import stats
 
 from rareindep.study.changes.causes import causes
-from rareindep.study.changes.error_models import ErrorModel, Kind, derived_from
+from rareindep.study.changes.error_models import ErrorModel, NumberKind, derived_from
 from rareindep.study.changes.history import History
 from rareindep.study.changes.snapshot import Snapshot, StoredNumber, parse_numbers, read_snapshot
 from rareindep.study.changes.verdicts import FAMILY_LEVEL, judge
@@ -19,7 +19,7 @@ STORED = ROOT / "tests/release/0.3.0/results"
 
 
 def number(value, kind="value", se=0.0, replications=0, follows=""):
-    return StoredNumber(str(value), ErrorModel(Kind(kind), se, replications, follows))
+    return StoredNumber(str(value), ErrorModel(NumberKind(kind), se, replications, follows))
 
 
 def rate(rejections, replications):

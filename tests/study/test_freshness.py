@@ -274,8 +274,8 @@ def test_no_stale_result_stays_when_nothing_can_be_written(copied):
     write_data(copied / "data.csv", 1)
     printed = snakemake(copied, SMALL_PAPER, TABLE, succeeds=False, preexec_fn=forbid_writing)
     assert "Deleted, as there is no room" in printed
-    for name in (TABLE, SUMMARY, "results/numbers.tex", "results/index.html"):
-        assert not (copied / name).exists()
+    assert not (copied / TABLE).exists() and not (copied / SUMMARY).exists()
+    assert "mine/cases" not in (copied / "results/numbers.tex").read_text()
     assert (copied / "results/tables/classical.tex").exists()
     assert "Changed: mine (" in snakemake(copied, SMALL_PAPER, TABLE)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rareindep.messages import first_few
 from rareindep.study.changes.causes import causes
-from rareindep.study.changes.error_models import Kind
+from rareindep.study.changes.error_models import NumberKind
 from rareindep.study.changes.snapshot import Snapshot
 from rareindep.study.changes.verdicts import Change, Verdict, judge
 
@@ -22,7 +22,7 @@ _MOST_CAUSES = 8
 _SHOWN_DIGITS = 4
 
 
-class Comparison(NamedTuple):
+class RunComparison(NamedTuple):
     """The verdicts on two runs' numbers, and what differs in how they were made.
 
     Attributes
@@ -108,13 +108,13 @@ class Comparison(NamedTuple):
         return settings + others
 
 
-def compare_runs(old: Snapshot, new: Snapshot) -> Comparison:
+def compare_runs(old: Snapshot, new: Snapshot) -> RunComparison:
     """Judge every number of two runs, and find what differs in how they were made."""
     changes = sorted(judge(old.numbers, new.numbers), key=_place_in_table)
 
     if not old.provenance or not new.provenance:
-        return Comparison(changes, causes=None)
-    return Comparison(changes, causes(old.provenance, new.provenance))
+        return RunComparison(changes, causes=None)
+    return RunComparison(changes, causes(old.provenance, new.provenance))
 
 
 def _place_in_table(change: Change) -> tuple[int, bool, float]:
@@ -143,7 +143,7 @@ def _part(key: str) -> str:
 def shown_values(change: Change) -> tuple[str, str]:
     """Round the two values of a number that has moved, to digits that still tell them apart."""
     assert change.old and change.new
-    if change.new.error.kind == Kind.COUNT:
+    if change.new.error.kind == NumberKind.COUNT:
         return change.old.text, change.new.text
 
     old_value = Decimal(change.old.text)
@@ -162,4 +162,4 @@ def shown_size(change: Change) -> str:
         return f"follows {error.follows}"
     if not math.isnan(change.standard_errors):
         return f"{change.standard_errors:,.1f} standard errors"
-    return "no standard error" if error.kind == Kind.RATE else "deterministic"
+    return "no standard error" if error.kind == NumberKind.RATE else "deterministic"

@@ -19,7 +19,7 @@ _TIE_ERROR = 0.01
 _LOG_PVALUE_ERROR = 0.05
 
 
-class Kind(StrEnum):
+class NumberKind(StrEnum):
     """How two values of a number are compared."""
 
     COUNT = "count"  # By their difference. Without an error they must be equal.
@@ -47,18 +47,18 @@ class ErrorModel(NamedTuple):
         that number has moved, this one takes its verdict. A closing * stands for any end of a key.
     """
 
-    kind: Kind
+    kind: NumberKind
     se: float = 0.0
     replications: int = 0
     follows: str = ""
 
 
-TIME = ErrorModel(Kind.TIME)
+TIME = ErrorModel(NumberKind.TIME)
 
 
 def derived_from(key: str) -> ErrorModel:
     """Model a number that is judged by another, as a rate's standard error is by the rate."""
-    return ErrorModel(Kind.DERIVED, follows=key)
+    return ErrorModel(NumberKind.DERIVED, follows=key)
 
 
 def bit_statistic_error(ci_low: float, ci_high: float, otherwise: str) -> ErrorModel:
@@ -68,7 +68,7 @@ def bit_statistic_error(ci_low: float, ci_high: float, otherwise: str) -> ErrorM
     interval bounds the draw's. Without an interval it follows the numbers `otherwise`.
     """
     se = (ci_high - ci_low) / _INTERVAL_WIDTH
-    return ErrorModel(Kind.VALUE, se) if math.isfinite(se) else derived_from(otherwise)
+    return ErrorModel(NumberKind.VALUE, se) if math.isfinite(se) else derived_from(otherwise)
 
 
 def tie_error(size: float) -> float:

@@ -11,8 +11,8 @@ from typing import Any
 
 from rareindep.study import store
 from rareindep.study.changes.causes import causes
-from rareindep.study.changes.comparison import Comparison, compare_runs
-from rareindep.study.changes.error_models import ErrorModel, Kind
+from rareindep.study.changes.comparison import RunComparison, compare_runs
+from rareindep.study.changes.error_models import ErrorModel, NumberKind
 from rareindep.study.changes.snapshot import Snapshot, StoredNumber, read_snapshot
 
 _FORMAT = 1
@@ -50,7 +50,7 @@ class History:
         have_one_origin = not causes(latest.provenance, present.provenance)
         return have_one_origin and latest.numbers == present.numbers
 
-    def compare(self, present: Snapshot) -> Comparison:
+    def compare(self, present: Snapshot) -> RunComparison:
         """Compare the present numbers with their values before they were last made."""
         earlier = self._snapshots[:-1] if self.is_latest(present) else self._snapshots
         if not earlier:
@@ -108,5 +108,5 @@ def _as_json(snapshot: Snapshot) -> dict[str, Any]:
 def _from_json(stored: dict[str, Any]) -> Snapshot:
     numbers = {}
     for key, (text, kind, se, replications, follows) in stored["numbers"].items():
-        numbers[key] = StoredNumber(text, ErrorModel(Kind(kind), se, replications, follows))
+        numbers[key] = StoredNumber(text, ErrorModel(NumberKind(kind), se, replications, follows))
     return Snapshot(numbers, stored["provenance"])

@@ -13,7 +13,7 @@ from rareindep.study import store
 from rareindep.study.changes.error_models import (
     TIME,
     ErrorModel,
-    Kind,
+    NumberKind,
     bit_statistic_error,
     derived_from,
     rough_log_pvalue_error,
@@ -108,7 +108,7 @@ def _is_number(text: str) -> bool:
 def _stored_error(row: Mapping[str, str]) -> ErrorModel:
     """Read a row's last four columns, in which an empty cell stands for 0."""
     return ErrorModel(
-        kind=Kind(row["kind"]),
+        kind=NumberKind(row["kind"]),
         se=float(row["se"] or 0),
         replications=round(float(row["replications"] or 0)),
         follows=row["follows"],
@@ -136,33 +136,33 @@ def _error_from_key(key: str, texts: Mapping[str, str]) -> ErrorModel:
         case "rate":
             return _rate_error(key, neighbour("se"), texts)
         case "value":
-            return ErrorModel(Kind.VALUE, neighbour("value_se"))
+            return ErrorModel(NumberKind.VALUE, neighbour("value_se"))
         case "simulated":
-            return ErrorModel(Kind.VALUE, neighbour("se"))
+            return ErrorModel(NumberKind.VALUE, neighbour("se"))
         case "value_se":
             return derived_from(f"{stem}/value")
         case "se" | "mean" | "pvalue_ratio":
             estimates = [stem, f"{stem}/rate", f"{stem}/simulated"]
             return derived_from(next((name for name in estimates if name in texts), ""))
         case "found":
-            return ErrorModel(Kind.COUNT, follows=f"{stem}/*")
+            return ErrorModel(NumberKind.COUNT, follows=f"{stem}/*")
 
     if stem == "comparison":
-        return ErrorModel(Kind.COUNT, follows="*")
-    return ErrorModel(Kind.COUNT if _COUNT.fullmatch(texts[key]) else Kind.VALUE)
+        return ErrorModel(NumberKind.COUNT, follows="*")
+    return ErrorModel(NumberKind.COUNT if _COUNT.fullmatch(texts[key]) else NumberKind.VALUE)
 
 
 def _rate_error(key: str, se: float, texts: Mapping[str, str]) -> ErrorModel:
     """Model a rate, and find its number of replications from se^2 = rate (1 - rate) / number."""
     rate = float(texts[key])
     if se > 0:
-        return ErrorModel(Kind.RATE, se, round(rate * (1 - rate) / se**2))
+        return ErrorModel(NumberKind.RATE, se, round(rate * (1 - rate) / se**2))
 
     # A rate of 0 or 1 tells nothing of that number. The checks of the theory did not store it.
     parts = key.split("/")
     simulation = {"studies": f"studies/{parts[1]}", "extensions": ""}.get(parts[0], "simulations")
     replications = float(texts.get(f"{simulation}/replications", 0))
-    return ErrorModel(Kind.RATE, 0.0, round(replications))
+    return ErrorModel(NumberKind.RATE, 0.0, round(replications))
 
 
 def _error_in_a_test(test: str, quantity: str, texts: Mapping[str, str]) -> ErrorModel:
@@ -175,10 +175,12 @@ def _error_in_a_test(test: str, quantity: str, texts: Mapping[str, str]) -> Erro
     if quantity == "statistic" and is_bit:
         return bit_statistic_error(ci_low, ci_high, otherwise=f"{test}/cases")
     if quantity == "controls" and is_bit:
-        return ErrorModel(Kind.COUNT, math.sqrt(float(texts[f"{test}/controls"])), follows=follows)
+        return ErrorModel(
+            NumberKind.COUNT, math.sqrt(float(texts[f"{test}/controls"])), follows=follows
+        )
     if quantity in ("ci_low", "ci_high"):
-        return ErrorModel(Kind.VALUE, tie_error((ci_high - ci_low) / 2), follows=follows)
+        return ErrorModel(NumberKind.VALUE, tie_error((ci_high - ci_low) / 2), follows=follows)
     if quantity in ("pvalue", "adjusted_pvalue"):
         log_pvalue = float(Decimal(texts[f"{test}/{quantity}"]).ln())
-        return ErrorModel(Kind.PVALUE, rough_log_pvalue_error(log_pvalue), follows=follows)
-    return ErrorModel(Kind.VALUE if quantity == "statistic" else Kind.COUNT)
+        return ErrorModel(NumberKind.PVALUE, rough_log_pvalue_error(log_pvalue), follows=follows)
+    return ErrorModel(NumberKind.VALUE if quantity == "statistic" else NumberKind.COUNT)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import scipy
 
-from rareindep.study.changes.error_models import Kind
+from rareindep.study.changes.error_models import NumberKind
 from rareindep.study.changes.snapshot import StoredNumber
 
 # The chance that a mere change of seed is reported as a change, at most. It is a choice.
@@ -85,7 +85,7 @@ def judge(old: Mapping[str, StoredNumber], new: Mapping[str, StoredNumber]) -> l
 
 
 def _is_random(number: StoredNumber) -> bool:
-    return number.error.se > 0 or number.error.kind == Kind.RATE
+    return number.error.se > 0 or number.error.kind == NumberKind.RATE
 
 
 def _turn(key: str, number: StoredNumber) -> int:
@@ -102,7 +102,7 @@ def _verdict(
     old: StoredNumber, new: StoredNumber, level: float, earlier: Mapping[str, Verdict]
 ) -> Verdict:
     """Judge a number that both runs have, given the `earlier` verdicts on those that it follows."""
-    if Kind.TIME in (old.error.kind, new.error.kind):
+    if NumberKind.TIME in (old.error.kind, new.error.kind):
         return Verdict.TIME
     if _agree_up_to_rounding(old, new):
         return Verdict.SAME
@@ -119,7 +119,7 @@ def _verdict(
         if verdict in followed:
             return verdict
 
-    if Kind.DERIVED in (old.error.kind, new.error.kind):
+    if NumberKind.DERIVED in (old.error.kind, new.error.kind):
         return Verdict.WITHIN_ERROR
     return Verdict.CHANGED if _pvalue_of_difference(old, new) <= level else Verdict.WITHIN_ERROR
 
@@ -135,24 +135,24 @@ def _followed_verdicts(follows: str, verdicts: Mapping[str, Verdict]) -> set[Ver
 
 def _on_their_scale(old: StoredNumber, new: StoredNumber) -> tuple[float, float]:
     """Give two values as they are, or their logarithms if they are p-values."""
-    if new.error.kind == Kind.PVALUE:
+    if new.error.kind == NumberKind.PVALUE:
         return old.logarithm, new.logarithm
     return old.value, new.value
 
 
 def _agree_up_to_rounding(old: StoredNumber, new: StoredNumber) -> bool:
     old_value, new_value = _on_their_scale(old, new)
-    if new.error.kind == Kind.COUNT:
+    if new.error.kind == NumberKind.COUNT:
         return old_value == new_value
 
     # A logarithm near 0 is that of a p-value near 1, whose own rounding is what counts.
-    least = _ROUNDING if new.error.kind == Kind.PVALUE else 0.0
+    least = _ROUNDING if new.error.kind == NumberKind.PVALUE else 0.0
     return math.isclose(old_value, new_value, rel_tol=_ROUNDING, abs_tol=least)
 
 
 def _pvalue_of_difference(old: StoredNumber, new: StoredNumber) -> float:
     """Test that two values have one mean, on both sides. Without any error the p-value is 0."""
-    if old.error.kind == new.error.kind == Kind.RATE:
+    if old.error.kind == new.error.kind == NumberKind.RATE:
         return _fisher_pvalue(old, new)
 
     old_value, new_value = _on_their_scale(old, new)

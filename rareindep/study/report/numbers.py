@@ -15,7 +15,7 @@ from rareindep.reporting.text import format_pvalue, pvalue_digits
 from rareindep.study.changes.error_models import (
     TIME,
     ErrorModel,
-    Kind,
+    NumberKind,
     bit_statistic_error,
     derived_from,
     rough_log_pvalue_error,
@@ -43,8 +43,8 @@ _SECOND_ORDER = ("dcov", "ipcov")
 # These methods draw nothing at random.
 _DETERMINISTIC_METHODS = ("normal", "saddlepoint", "spectral")
 
-_FIXED_COUNT = ErrorModel(Kind.COUNT)
-_FIXED_VALUE = ErrorModel(Kind.VALUE)
+_FIXED_COUNT = ErrorModel(NumberKind.COUNT)
+_FIXED_VALUE = ErrorModel(NumberKind.VALUE)
 
 
 class Number(NamedTuple):
@@ -121,7 +121,7 @@ def _pvalue_number(
 
 def binomial_error(cell: Mapping[Any, Any]) -> ErrorModel:
     """Model the rate in a row of a summary, which also has its `se` and its `replications`."""
-    return ErrorModel(Kind.RATE, cell["se"], cell["replications"])
+    return ErrorModel(NumberKind.RATE, cell["se"], cell["replications"])
 
 
 # Data sets
@@ -238,7 +238,7 @@ def _screen_numbers(name: str, screening: Screening, table: pd.DataFrame) -> Ite
 
     # The count moves with the rows that have keys, and with the others that lie near the level.
     n_near_level = _count_near_level(tested.iloc[n_with_keys:], screening.alpha)
-    error = ErrorModel(Kind.COUNT, math.sqrt(n_near_level), follows=f"{prefix}/*")
+    error = ErrorModel(NumberKind.COUNT, math.sqrt(n_near_level), follows=f"{prefix}/*")
     meaning = f"adjusted p-values of at most {screening.alpha:g}"
     yield count_number(f"{prefix}/found", n_rejected, meaning, error)
 
@@ -292,13 +292,13 @@ def _test_errors(
         log_pvalue_se = math.hypot(log_pvalue_se, tie_error(test["log_pvalue"]))
 
     follows = f"{key}/statistic" if is_bit else ""
-    interval = ErrorModel(Kind.VALUE, interval_se, follows=follows)
-    pvalue = ErrorModel(Kind.PVALUE, log_pvalue_se, follows=follows)
+    interval = ErrorModel(NumberKind.VALUE, interval_se, follows=follows)
+    pvalue = ErrorModel(NumberKind.PVALUE, log_pvalue_se, follows=follows)
     if not is_bit:
         return _TestErrors(_FIXED_VALUE, interval, pvalue, _FIXED_COUNT)
 
     # The number of controls is binomial, so its variance is below its mean.
-    controls = ErrorModel(Kind.COUNT, math.sqrt(test["n_controls"]), follows=follows)
+    controls = ErrorModel(NumberKind.COUNT, math.sqrt(test["n_controls"]), follows=follows)
     statistic = bit_statistic_error(test["ci_low"], test["ci_high"], otherwise=f"{part}/*")
     return _TestErrors(statistic, interval, pvalue, controls)
 

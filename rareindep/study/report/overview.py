@@ -12,7 +12,7 @@ import pandas as pd
 from rareindep.messages import first_few
 from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study import store
-from rareindep.study.changes.comparison import CHANGES, Comparison
+from rareindep.study.changes.comparison import CHANGES, RunComparison
 from rareindep.study.changes.error_models import ErrorModel
 from rareindep.study.changes.snapshot import NUMBERS
 from rareindep.study.report.contents import NUMBERS_TEX
@@ -94,7 +94,7 @@ def summary_lines(results: Results) -> Iterator[str]:
         yield f"Synthetic data stood in for {_listed(synthetic)}."
 
 
-def change_lines(folder: Path, changes: Comparison, is_news: bool) -> Iterator[str]:
+def change_lines(folder: Path, changes: RunComparison, is_news: bool) -> Iterator[str]:
     """Yield the lines on the numbers that have moved. `is_news` says whether this run made any."""
     file = folder / CHANGES
     if not changes.n_compared:

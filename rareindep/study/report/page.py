@@ -16,7 +16,7 @@ from markupsafe import Markup
 
 from rareindep.pvalues.multiplicity import adjust_pvalues
 from rareindep.reporting.screen_text import tested_rows
-from rareindep.study.changes.comparison import Comparison, shown_size, shown_values
+from rareindep.study.changes.comparison import RunComparison, shown_size, shown_values
 from rareindep.study.changes.verdicts import Verdict
 from rareindep.study.config.entries import Dataset, Screening
 from rareindep.study.report.contents import PlannedFigure, PlannedTable, Section
@@ -34,7 +34,7 @@ _MOST_MOVED_NUMBERS = 15  # A choice. changes.tsv has them all.
 def render_page(
     results: Results,
     sections: Sequence[dict[str, Any]],
-    changes: Comparison,
+    changes: RunComparison,
     provenance: Mapping[str, Any],
     **values: Any,
 ) -> str:
@@ -50,7 +50,7 @@ def render_page(
     )
 
 
-def _change_fields(changes: Comparison) -> dict[str, Any]:
+def _change_fields(changes: RunComparison) -> dict[str, Any]:
     """Gather what the page says of the numbers that moved since they were last made."""
     rows = []
     for change in changes.moved[:_MOST_MOVED_NUMBERS]:
