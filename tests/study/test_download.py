@@ -44,6 +44,16 @@ def rest_from(start, end=None, cut=None, **headers):
     return reply(206, body, {"Content-Range": span, **headers}, cut)
 
 
+def unmarked(body):
+    """Send a body with neither a length nor chunks."""
+    return lambda handler: handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + body)
+
+
+def chunked(handler):
+    head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+    handler.wfile.write(head + b"%x\r\n%b\r\n0\r\n\r\n" % (len(DATA), DATA))
+
+
 WHOLE = reply(body=DATA)
 BROKEN = reply(body=DATA, headers={"ETag": '"v1"'}, cut=CUT)
 
@@ -137,6 +147,11 @@ RECOVERIES = {
     "wrong range": [BROKEN, rest_from(5), WHOLE],
     "short range": [BROKEN, rest_from(CUT, 2 * CUT), rest_from(2 * CUT)],
     "file changed": [BROKEN, rest_from(CUT, ETag='"v2"'), WHOLE],
+    "chunks need no length": [chunked],
+    "no length, cut": [unmarked(DATA[:CUT]), rest_from(CUT)],
+    "no length, cut, no ranges": [unmarked(DATA[:CUT]), unmarked(DATA), unmarked(DATA)],
+    "no length, cut twice alike": [unmarked(DATA[:end]) for end in (None, CUT, CUT, None)],
+    "no length, whole": [unmarked(DATA), reply(416, headers={"Content-Range": "bytes */400000"})],
     "busy": [reply(503), reply(429), WHOLE],
     "encoded unasked": [
         reply(body=PACKED, headers={"Content-Encoding": "gzip"}, cut=CUT),
@@ -150,6 +165,13 @@ def test_awkward_servers(serve, get, case):
     server = serve(*RECOVERIES[case])
     get(server)
     assert not server.replies
+
+
+def test_a_cut_table_is_not_taken_for_whole_because_it_can_be_read(serve, target):
+    server = serve(unmarked(b"y\n0\n"), *[unmarked(b"y\n0\n1\n")] * 2)
+    sources = typed(list[Address], [{"url": server.url}])
+    fetch(sources, target, lambda path: None, Retries(1, 5, 0.001), Path("data.csv"))
+    assert target.read_bytes() == b"y\n0\n1\n"
 
 
 def test_a_time_out_is_retried(serve, get, capsys):

@@ -12,7 +12,7 @@ from pathlib import Path
 from rareindep.study.config.sources import Address, Retries, without_secrets
 from rareindep.study.download.archives import unpack
 from rareindep.study.download.credentials import find_credentials
-from rareindep.study.download.transfer import PartialFile, TransferError, transfer
+from rareindep.study.download.transfer import PartialFile, TransferError, UnmarkedEndError, transfer
 
 _LONGEST_PAUSE_SECONDS = 120  # A choice.
 _DISK_ADVICE = {
@@ -107,13 +107,23 @@ def _download(source: Address, part: PartialFile, retries: Retries) -> None:
 def _transfer_with_retries(
     url: str, part: PartialFile, authorization: str | None, retries: Retries
 ) -> None:
-    """Repeat a transfer until it ends, or `retries.attempts` in a row get no further."""
+    """Repeat a transfer until it ends, or `retries.attempts` in a row get no further.
+
+    An end that the server does not mark is believed once it is reached twice, and never passed.
+    The file's check cannot decide that, since a table that is cut between rows can still be read.
+    """
     furthest_byte = part.size
+    unmarked_ends = set()
     failures_in_a_row = 0
     while True:
         try:
             return transfer(url, part, authorization, retries.timeout)
         except TransferError as error:
+            if isinstance(error, UnmarkedEndError):
+                if part.size in unmarked_ends and part.size == furthest_byte:
+                    return None
+                unmarked_ends.add(part.size)
+
             if part.size > furthest_byte:
                 furthest_byte = part.size
                 failures_in_a_row = 0

@@ -28,6 +28,13 @@ class TransferError(Exception):
         self.wait = wait
 
 
+class UnmarkedEndError(TransferError):
+    """The body had neither a length nor chunks, so its end looks the same as a cut."""
+
+    def __init__(self) -> None:
+        super().__init__("the server stopped without saying that the file is whole", retry=True)
+
+
 class PartialFile:
     """The bytes of one URL received so far, beside the target, and their ETag or date."""
 
@@ -159,6 +166,10 @@ def _save(
 
     if file_size is not None and part.size < file_size:
         raise TransferError("the server sent only a part of the file", retry=True)
+
+    has_marked_end = response.raw.chunked or response.raw.length_remaining is not None
+    if file_size is None and not has_marked_end:
+        raise UnmarkedEndError
 
 
 def _body_chunks(response: requests.Response) -> Iterator[bytes]:
