@@ -20,15 +20,16 @@ from rareindep.design.strata import Margins, no_contrast_message
 from rareindep.design.subsampling import Subsampling
 from rareindep.errors import DesignError, InputError, UntestableError, check_choice, check_count
 from rareindep.findings import Findings, collect_findings, combine_by_bonferroni
-from rareindep.limits import check_duration
+from rareindep.limits import check_duration, check_kernel_duration
 from rareindep.messages import setting
-from rareindep.pvalues import METHODS, bounds, compute_pvalues, normal
+from rareindep.pvalues import METHODS, auto, bounds, compute_pvalues, normal
 from rareindep.pvalues.base import ALTERNATIVES, PValue, PValues, Request
 from rareindep.pvalues.redrawing import USUAL_LEVEL, redraw_caution
 from rareindep.result import Result
 from rareindep.sample import Sample, check_sizes, check_width, prepare
 from rareindep.statistics.base import Statistic
 from rareindep.statistics.energy import EnergyTest, PooledDistances
+from rareindep.statistics.kernel import PooledKernel
 from rareindep.statistics.permutation_tests import (
     BlockOfTests,
     Context,
@@ -176,10 +177,21 @@ class Procedure:
             is_smooth=design.strata.is_fitted and design.covariate_model == "smooth",
         )
         check_duration(pooled.pass_seconds / self.context.workers.threads, design.classes)
+        if isinstance(pooled, PooledKernel):
+            n_terms = pooled.count_terms(design.classes.n_cases, self._kernel_permutations(pooled))
+            check_kernel_duration(n_terms, pooled.time_one_term(), pooled.takes_arrays)
 
         if self.context.common_rows and isinstance(pooled, PooledDistances):
             pooled.share_pass(self.context.common_rows, design.classes.case_rows)
         return pooled
+
+    def _kernel_permutations(self, pooled: PooledKernel) -> int:
+        """Tell roughly how many permutations of a user's kernel a small p-value will take."""
+        if self.method == "permutation":
+            return self.n_resamples
+        if pooled.order == 1 or self.method == "normal":
+            return 0
+        return min(self.n_resamples, auto.LEAST_DRAWS)
 
     def _pvalues(self, tests: BlockOfTests, design: Design | None = None) -> PValues:
         """Find the p-values. The design is needed only where rows differ in their odds."""

@@ -1,4 +1,4 @@
-"""Say when a pass over the pairs will be long, and refuse one that would not end."""
+"""Say when a pass over the pairs or a kernel's test will be long, and refuse an endless one."""
 
 import inspect
 import math
@@ -9,7 +9,7 @@ from rareindep.errors import InputError
 from rareindep.messages import Message, setting
 
 # The three times are choices. A pass that is longer than the first gets a warning, and one that is
-# longer than the second an error. Both advise an s with which BIT takes about the third.
+# longer than the second an error. For pairs, both advise an s with which BIT takes the third.
 WARN_SECONDS = 180
 REFUSE_SECONDS = 2 * 86_400
 _COMFORTABLE_SECONDS = 30
@@ -27,7 +27,25 @@ def check_duration(seconds: float, classes: Classes) -> None:
         return
 
     estimate = f"All pairs of {classes.n:,} rows will take about {_format_duration(seconds)}"
-    advice = _advise_shorter_run(seconds, classes)
+    _warn_or_refuse(seconds, estimate, _advise_shorter_run(seconds, classes))
+
+
+def check_kernel_duration(n_terms: int, term_seconds: float, takes_arrays: bool) -> None:
+    """Warn or refuse if so many terms of a user's kernel, at `term_seconds` each, take long."""
+    seconds = n_terms * term_seconds
+    if seconds <= WARN_SECONDS:
+        return
+
+    estimate = f"The kernel's {n_terms:,} terms may take about {_format_duration(seconds)}"
+    # BIT is no remedy here, as the number of terms is capped whatever the rows.
+    if takes_arrays:
+        advice = "Give the Kernel a smaller max_terms, or make h quicker."
+    else:
+        advice = "An h that also accepts arrays of rows is far faster."
+    _warn_or_refuse(seconds, estimate, advice)
+
+
+def _warn_or_refuse(seconds: float, estimate: str, advice: str) -> None:
     if seconds > REFUSE_SECONDS:
         limit = _format_duration(REFUSE_SECONDS)
         raise InputError(f"{estimate}, past the limit of {limit}. ", advice)

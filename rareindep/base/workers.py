@@ -1,7 +1,9 @@
 """Threads for loops that release the GIL, with results in a fixed order."""
 
 import functools
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,6 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+_SECONDS_BETWEEN_LINES = 10  # of progress in a log. It is a choice.
 
 
 class cached_without_lock(functools.cached_property[Outcome]):
@@ -60,6 +64,26 @@ class _BlasLimit:
 single_threaded_blas = _BlasLimit()
 
 
+class _ProgressLines:
+    """Progress for a log, where a bar cannot be redrawn: a line now and then."""
+
+    def __init__(self, title: str, total: float) -> None:
+        self._title = title
+        self._total = total
+        self._done = 0.0
+        self._last_line_time = time.monotonic()
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+        if time.monotonic() - self._last_line_time >= _SECONDS_BETWEEN_LINES:
+            self.write("so far")
+
+    def write(self, state: str) -> None:
+        share = self._done / self._total if self._total else 1
+        print(f"{self._title}: {share:.0%} {state}", file=sys.stderr, flush=True)
+        self._last_line_time = time.monotonic()
+
+
 @dataclass(frozen=True)
 class Workers:
     """How a long computation is run.
@@ -105,10 +129,17 @@ class Workers:
     def bar(self, title: str, total: float) -> Iterator[Callable[[float], None]]:
         """Yield a function that advances a progress bar on standard error towards `total`.
 
-        Without `progress` there is no bar, and the function does nothing.
+        Without `progress` there is no bar, and the function does nothing. A log gets lines instead.
         """
         if not self.progress:
             yield lambda _: None
+            return
+
+        is_notebook = "ipykernel" in sys.modules
+        if not (sys.stderr.isatty() or is_notebook):
+            lines = _ProgressLines(title, total)
+            yield lines.advance
+            lines.write("and finished")  # Permutations may stop early.
             return
 
         from rich.console import Console

@@ -51,7 +51,7 @@ _FEW_EXCEEDANCES = 50
 # Near this p-value the aim is only a factor of 2, so above it permutations do, however few exceed.
 _NEAR_TAIL = 1e-3
 # The fewest permutations for a tail that small. If n_resamples allows, they are made at any cost.
-_LEAST_DRAWS = 999
+LEAST_DRAWS = 999
 # A small p-value gets at most so many times n_resamples permutations: 200,000 by default.
 _MOST_MULTIPLE = 20
 # Here those expect 40 exceedances, which is too few. The spectral fit also drifts from here on.
@@ -179,7 +179,7 @@ def has_few_permutations(search: BlockSearch) -> bool:
     """Tell whether there are at most `n_resamples` permutations, and a kernel affords them."""
     most = search.request.n_resamples
     if isinstance(search.tests, KernelTest):
-        most = min(most, max(_affordable_draws(search.tests, search.request), _LEAST_DRAWS))
+        most = min(most, max(_affordable_draws(search.tests, search.request), LEAST_DRAWS))
     return search.tests.null.count(most) is not None
 
 
@@ -339,7 +339,7 @@ def try_random_permutations(search: ColumnSearch) -> PValue | None:
         exceedances = permutation.count_exceedances(
             test,
             request,
-            most=max(_affordable_draws(test, request), min(request.n_resamples, _LEAST_DRAWS)),
+            most=max(_affordable_draws(test, request), min(request.n_resamples, LEAST_DRAWS)),
             enough=_ENOUGH_FOR_A_KERNEL if isinstance(test, KernelTest) else _ENOUGH_EXCEEDANCES,
             out_of_reach=_FAR_TAIL,
         )

@@ -8,6 +8,7 @@ quick p-values of a first-order kernel come from its projections on single rows 
 import functools
 import itertools
 import math
+import timeit
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from rareindep.base.arrays import Floats, Indices
 from rareindep.base.subsets import RandomSubsets, all_arrangements, complement, count_arrangements
+from rareindep.base.workers import Workers
 from rareindep.design.strata import Strata
 from rareindep.errors import InputError
 from rareindep.messages import MethodNote
@@ -26,6 +28,11 @@ from rareindep.statistics.scores import pool_projections
 
 # The most values that h is given in one call.
 _BATCH_VALUES = 2**20
+# An h that takes no arrays gets so many tuples between two reports of progress. It is a choice.
+_BATCH_CALLS = 1000
+# The tuples on which h is timed: singly, or as arrays long enough to hide the cost of a call.
+_TIMED_CALLS = 16
+_TIMED_ARRAY_LENGTH = 4096
 # The tuples on which h is tried, to see whether it takes arrays.
 _TRIAL_TUPLES = 64
 # The sets of partners over which h is averaged to infer its order.
@@ -137,43 +144,85 @@ class PooledKernel(PooledSample):
     Tuples are given by their row numbers, as an array of shape (n_tuples, m0 + m1).
     """
 
-    def __init__(self, kernel: Kernel, x: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, kernel: Kernel, x: Floats, rng: np.random.Generator, progress: bool = False
+    ) -> None:
         self.kernel = kernel
         self.rng = rng
+        self.workers = Workers(progress=progress)  # A user's function need not be safe on threads.
         self.n, self._n_features = x.shape
         self.strata = Strata.single(self.n, 0)
         self._rows = x[:, 0] if self._n_features == 1 else x
         self._tuple_size = kernel.m0 + kernel.m1
         self._subsets = RandomSubsets(self.n, rng)
 
-        self._takes_arrays = self._works_on_arrays()
-        if self._takes_arrays:
+        self.takes_arrays = self._works_on_arrays()
+        if self.takes_arrays:
             self.max_terms = kernel.max_terms or 2_000_000
             self.term_seconds = 1e-8 * self._tuple_size * (2 + self._n_features)
         else:
             self.max_terms = kernel.max_terms or 200_000
             self.term_seconds = 5e-6
 
+        self.max_permuted_terms = max(self.max_terms // _PERMUTED_ONE_IN, 10_000)
+        self._partners_per_row = min(max(self.max_terms // self.n, 16), 1024)
+
+    def count_terms(self, n1: int, n_permutations: int) -> int:
+        """Count roughly the terms of a test with n1 cases, and at most so many permutations."""
+        n_tuples = math.comb(self.n - n1, self.kernel.m0) * math.comb(n1, self.kernel.m1)
+        for_estimate = min(n_tuples, self.max_terms)
+
+        # The projections hold each row in two places. The xi and the null mean take 3/4 of the cap.
+        if self.order == 1:
+            for_variance = 2 * self.n * self._partners_per_row
+        else:
+            for_variance = 3 * self.max_terms // 4
+
+        n_permutations = count_arrangements(self.n, [n1], n_permutations) or n_permutations
+        for_permutations = n_permutations * min(for_estimate, self.max_permuted_terms)
+        return for_estimate + for_variance + for_permutations
+
+    def time_one_term(self) -> float:
+        """Measure the seconds that a term takes.
+
+        This serves only to warn. Methods are chosen by `term_seconds`, so a seed fixes the result.
+        """
+        n_tuples = _TIMED_ARRAY_LENGTH if self.takes_arrays else _TIMED_CALLS
+        tuples = RandomSubsets(self.n, np.random.default_rng(0)).draw(n_tuples, self._tuple_size)
+        call = self._call_on_arrays if self.takes_arrays else self._call_on_each
+
+        # The quickest of three is the least disturbed by other programs.
+        return min(timeit.repeat(lambda: call(tuples), number=1, repeat=3)) / n_tuples
+
     def tests(self, classes: Sequence[Indices]) -> "KernelTest":
         if len(classes) > 1:
             raise InputError("A Kernel compares two classes; y has more. Test them one at a time.")
         return kernel_test(self, classes[0])
 
-    def terms(self, tuples: Indices) -> Floats:
-        """Compute h of each tuple of rows."""
-        call = self._call_on_arrays if self._takes_arrays else self._call_on_each
+    def terms(self, tuples: Indices, advance: Callable[[float], None] | None = None) -> Floats:
+        """Compute h of each tuple of rows, and `advance` a progress bar by their number."""
+        call = self._call_on_arrays if self.takes_arrays else self._call_on_each
         batch = max(_BATCH_VALUES // (self._n_features * self._tuple_size), 1)
-        batches = [tuples[first : first + batch] for first in range(0, len(tuples), batch)]
-        terms = np.concatenate([call(some) for some in batches])
+        if not self.takes_arrays:
+            batch = _BATCH_CALLS
+
+        batches = []
+        for first in range(0, len(tuples), batch):
+            batches.append(call(tuples[first : first + batch]))
+            if advance:
+                advance(len(batches[-1]))
+        terms = np.concatenate(batches)
 
         if not np.isfinite(terms).all():
             raise ValueError(f"h returned {np.sum(~np.isfinite(terms)):,} NaN or infinite values.")
         return terms
 
-    def terms_given_cases(self, cases: Indices, tuples: Indices) -> Floats:
+    def terms_given_cases(
+        self, cases: Indices, tuples: Indices, advance: Callable[[float], None] | None = None
+    ) -> Floats:
         """Compute h of tuples that number the controls from 0, and these cases after them."""
         rows = np.concatenate([complement(self.n, cases), cases])
-        return self.terms(rows[tuples])
+        return self.terms(rows[tuples], advance)
 
     def _call_on_each(self, tuples: Indices) -> Floats:
         terms = np.array([self.kernel.h(*self._rows[rows]) for rows in tuples], float)
@@ -262,9 +311,13 @@ class PooledKernel(PooledSample):
 
     def project_on_rows(self, place: int) -> Floats:
         """Estimate each row's mean term when it is held in this argument of h."""
-        count = min(max(self.max_terms // self.n, 16), 1024)
-        by_partners = self._terms_with_partners(np.arange(self.n), place, count)
-        return sum(by_partners, np.zeros(self.n)) / count
+        count = self._partners_per_row
+        sums = np.zeros(self.n)
+        with self.workers.bar("Projections", count) as advance:
+            for terms in self._terms_with_partners(np.arange(self.n), place, count):
+                sums += terms
+                advance(1)
+        return sums / count
 
     def _terms_with_partners(self, rows: Indices, place: int, count: int) -> Iterator[Floats]:
         """Yield, for `count` random tuples, the terms with each of the rows put in this place."""
@@ -364,16 +417,16 @@ def kernel_test(pooled: PooledKernel, cases: Indices) -> KernelTest:
     n1 = len(cases)
 
     tuples, is_complete = _choose_tuples(pooled, n1, pooled.max_terms)
-    terms = pooled.terms_given_cases(cases, tuples)
+    with pooled.workers.bar("Terms", len(tuples)) as advance:
+        terms = pooled.terms_given_cases(cases, tuples, advance)
     estimate = float(terms.mean())
 
     # Thousands of permutations cannot each afford that many terms. They share fewer, and the
     # observed statistic is computed from the same ones, so that the test stays exact.
     permuted_tuples = tuples
     observed = estimate
-    most_permuted = max(pooled.max_terms // _PERMUTED_ONE_IN, 10_000)
-    if len(tuples) > most_permuted:
-        permuted_tuples, _ = _choose_tuples(pooled, n1, most_permuted)
+    if len(tuples) > pooled.max_permuted_terms:
+        permuted_tuples, _ = _choose_tuples(pooled, n1, pooled.max_permuted_terms)
         observed = float(pooled.terms_given_cases(cases, permuted_tuples).mean())
 
     test = KernelTest(

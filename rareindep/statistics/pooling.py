@@ -70,7 +70,7 @@ def pool_sample(
                 "A Kernel cannot be adjusted for strata, covariates or subjects; the built-in "
                 "statistics can."
             )
-        return PooledKernel(statistic, x, context.rng)
+        return PooledKernel(statistic, x, context.rng, context.workers.progress)
 
     # First order: pearson, kendall and the imbalanced Kendall.
     by_rows: PooledSample

@@ -1,6 +1,8 @@
 """Inputs that other packages get wrong, and inputs that must be refused."""
 
 import math
+import re
+import timeit
 import tracemalloc
 
 import numpy as np
@@ -10,6 +12,7 @@ from definitions import stack
 
 import rareindep as ri
 from rareindep import limits
+from rareindep.base import workers
 from rareindep.statistics import STATISTICS
 
 approx = pytest.approx
@@ -188,6 +191,40 @@ Y = [1, 1, 0, 0, 0, 0]
 def test_bad_input_names_its_cause(x, y, options, message):
     with pytest.raises(ValueError, match=message):
         ri.bit(x, y, **options)
+
+
+@pytest.mark.parametrize(("order", "method"), [(1, "auto"), (2, "auto"), (2, "permutation")])
+def test_a_slow_kernel_is_announced_with_its_terms(rng, monkeypatch, order, method):
+    x, y = rng.normal(size=300), np.arange(300) < 20
+    calls = []
+
+    def h(a, b, c, d):
+        calls.append(np.size(a))
+        return (c - a) * (d - b)
+
+    kernel = ri.Kernel(h, 2, 2, order=order, max_terms=40_000)
+    monkeypatch.setattr(timeit, "repeat", lambda *_, **__: [40.0])  # 10 ms for each term
+    with pytest.warns(ri.LongRunWarning, match="terms may take.*max_terms") as caught:
+        ri.rit(x + 3 * y, y, kernel, method=method, n_resamples=99, rng=0)
+    announced = re.search(r"([\d,]+) terms", str(caught[0].message))[1]
+    assert int(announced.replace(",", "")) == approx(sum(calls), rel=0.25)
+    assert caught[0].filename == __file__
+
+
+def test_an_endless_kernel_is_refused(rng, monkeypatch):
+    kernel = ri.Kernel(lambda a, b, c, d: math.sin(c - a) * math.sin(d - b), 2, 2, order=2)
+    monkeypatch.setattr(timeit, "repeat", lambda *_, **__: [16.0])  # a second for each term
+    with pytest.raises(ValueError, match=r"past the limit.*accepts arrays"):
+        ri.rit(rng.normal(size=8000), np.arange(8000) < 80, kernel)
+
+
+def test_a_kernels_progress_reaches_a_log_before_its_end(rng, monkeypatch, capsys):
+    kernel = ri.Kernel(lambda a, b: math.sin(b - a), 1, 1, order=2, max_terms=4000)
+    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_LINES", 0)
+    ri.rit(rng.normal(size=500), np.arange(500) < 20, kernel, n_resamples=9, progress=True)
+    log = capsys.readouterr().err
+    assert "Terms: 25% so far" in log
+    assert "Permutations: 100%" in log
 
 
 def test_long_runs_are_announced_and_endless_ones_refused(rng, monkeypatch):

@@ -103,7 +103,7 @@ def run_test(
     rng = stream(seed, "test", s and float(s))
     procedure = Procedure(
         resolve(statistic.load() if isinstance(statistic, UserCode) else statistic),
-        Context(Workers(threads), rng, sums),
+        Context(Workers(threads, progress=True), rng, sums),
         subsampling=Subsampling(s) if s else None,
     )
 

@@ -36,7 +36,7 @@ def screen_block(
     # A block without a column still passes on its notes, in an empty table.
     table = pd.DataFrame()
     if data:
-        context, recorded_seed = make_context(seed, threads, progress=False)
+        context, recorded_seed = make_context(seed, threads, progress=True)
         procedure = Procedure(
             resolve(options.statistic),
             context,
