@@ -11,6 +11,9 @@ from typing import Any
 import jsonschema
 import yaml
 
+# The compiled parser, where there is one, is ten times as fast.
+YAML_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -31,9 +34,7 @@ def naming(key: str) -> Iterator[None]:
 
 
 def read_yaml(path: Path) -> Any:
-    """Read a YAML file, with the compiled parser where there is one: it is ten times as fast."""
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    return yaml.load(path.read_bytes(), loader)
+    return yaml.load(path.read_bytes(), YAML_LOADER)
 
 
 def check_schema(config: dict[str, Any], path: Path) -> None:
