@@ -1,6 +1,5 @@
 """A function or a Kernel in the user's own file, which the config names as `file.py:name`."""
 
-import ast
 import functools
 import hashlib
 import sys
@@ -12,18 +11,23 @@ from typing import Any, NamedTuple
 
 from rareindep.statistics import STATISTICS, resolve
 from rareindep.statistics.base import Statistic
+from rareindep.study.user_imports import CodeFolder, imported_files
+
+FileHashes = tuple[tuple[str, str], ...]  # Each file's path, with the hash of its content.
+
+_HASH_DIGITS = 16  # A choice: 64 bits are too many for two versions to share by chance.
 
 
 class UserCode(NamedTuple):
     """A reference to the user's code, which a job can load.
 
-    `sources` has the hash of the file, and of each module beside it that it imports. So an edit to
-    any of them reruns the jobs that use it.
+    `sources` has the hash of the file, and of each module of the user's that it imports. So an edit
+    to any of them reruns the jobs that use it.
     """
 
     file: str
     name: str
-    sources: tuple[tuple[str, str], ...]
+    sources: FileHashes
     is_statistic: bool = False  # such as a Kernel, and not a plain function
 
     def __str__(self) -> str:
@@ -38,16 +42,29 @@ class UserCode(NamedTuple):
         if not Path(file).is_file():
             raise ValueError(f"{file} does not exist.")
 
-        code = cls(file, name, _source_hashes(file))
+        code = cls(file, name, hash_files([file]))
         target = code.load()
         is_statistic = isinstance(target, Statistic)
         if isinstance(target, type) or not (callable(target) or is_statistic):
             raise ValueError(f"{reference} is neither a function nor a Kernel.")
-        return code._replace(is_statistic=is_statistic)
+
+        # Only now is it known which folders the file adds to `sys.path`.
+        path = Path(file).resolve()
+        modules = imported_files(path, _code_folder(path.parent).paths)
+        return code._replace(sources=code.sources + hash_files(modules), is_statistic=is_statistic)
 
     def load(self) -> Any:
-        """Return the function or Kernel itself. Its file is run once in each process."""
-        module = _run_as_module(self.file, self.sources)
+        """Return the function or Kernel itself. Its file is run once in each process.
+
+        An import within a function finds the modules beside the file that was last loaded. So load
+        it again before a call, if other code of the user's was loaded in between.
+        """
+        _check_unchanged_once(self.sources)
+        path = Path(self.file).resolve()
+        _code_folder(path.parent).activate()
+
+        _, file_hash = self.sources[0]
+        module = _run_as_module(self.file, path, file_hash)
         if not hasattr(module, self.name):
             raise ValueError(f"{self.file} has nothing named {self.name}.")
         return getattr(module, self.name)
@@ -81,80 +98,47 @@ def named_statistics(names: Iterable[str]) -> dict[str, UserCode | None]:
     return statistics
 
 
-@functools.cache
-def _run_as_module(file: str, sources: tuple[tuple[str, str], ...]) -> ModuleType:
-    """Run the user's file as a module, if it and its neighbours still have these hashes."""
-    if _source_hashes(file) != sources:
-        raise ValueError(f"{file} has changed since this run began. Run again.")
+def hash_files(files: Iterable[str]) -> FileHashes:
+    """Hash each of these files of the user's, or say which of them cannot be read."""
+    hashes = []
+    for file in files:
+        try:
+            with Path(file).open("rb") as stream:
+                digest = hashlib.file_digest(stream, "sha256")
+        except FileNotFoundError:
+            raise ValueError(f"{file} does not exist.") from None
+        except OSError as error:
+            raise ValueError(f"{file} cannot be read as a file ({error.strerror}).") from None
+        hashes.append((file, digest.hexdigest()[:_HASH_DIGITS]))
+    return tuple(hashes)
 
+
+def check_unchanged(hashes: FileHashes) -> None:
+    """Refuse to go on if one of these files no longer has its hash."""
+    for file, digest in hashes:
+        if hash_files([file]) != ((file, digest),):
+            raise ValueError(f"{file} has changed since this run began. Run again.")
+
+
+_check_unchanged_once = functools.cache(check_unchanged)
+# Files in one folder share their modules, as they would in any Python program.
+_code_folder = functools.cache(CodeFolder)
+
+
+@functools.cache
+def _run_as_module(file: str, path: Path, file_hash: str) -> ModuleType:
+    """Run the user's file as a module. `file` is how the config spells its `path`."""
     # The hash in its name keeps the module apart from any other with the same file name.
-    path = Path(file).resolve()
-    _, file_hash = sources[0]
     module = ModuleType(f"{path.stem}_{file_hash}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
 
-    # Python's cached bytecode would miss an edit within the same second.
-    bytecode_was_off = sys.dont_write_bytecode
-    sys.dont_write_bytecode = True
-    folder = str(path.parent)
-    sys.path.insert(0, folder)
-
     try:
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        with _code_folder(path.parent).running_a_file():
+            exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         where = f", at line {lines[-1]}" if lines else ""
         raise ValueError(f"{file} cannot be loaded{where}: {error!r}") from None
-    finally:
-        # The folder goes last, so a function can still import its neighbours but none hides a
-        # library.
-        sys.path.remove(folder)
-        sys.path.append(folder)
-        sys.dont_write_bytecode = bytecode_was_off
     return module
-
-
-def _source_hashes(file: str) -> tuple[tuple[str, str], ...]:
-    """Hash a file, and then all files beside it that it imports, directly or through others."""
-    folder = Path(file).parent
-    hashes: dict[str, str] = {}
-    waiting = [Path(file)]
-    while waiting:
-        path = waiting.pop()
-        if str(path) in hashes:
-            continue
-
-        source = path.read_bytes()
-        hashes[str(path)] = hashlib.sha256(source).hexdigest()[:16]
-        for module_name in _imported_modules(source):
-            waiting += _files_of_module(folder, module_name)
-
-    return tuple(hashes.items())
-
-
-def _files_of_module(folder: Path, name: str) -> list[Path]:
-    """List the files of the module or package of this name in `folder`. A library has none."""
-    package = folder / name
-    if (package / "__init__.py").is_file():
-        return sorted(package.rglob("*.py"))
-    return sorted(folder.glob(f"{name}.py"))
-
-
-def _imported_modules(source: bytes) -> list[str]:
-    """List the top-level modules that this source imports, apart from rareindep itself."""
-    try:
-        tree = ast.parse(source)
-    except SyntaxError:  # Loading the file will say so.
-        return []
-
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names.append(node.module)
-
-    top_level_names = {name.split(".")[0] for name in names}
-    return sorted(top_level_names - {"rareindep"})

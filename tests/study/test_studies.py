@@ -188,7 +188,8 @@ def test_the_guides_study_and_kernel_from_config_to_page(tmp_path):
     own = {"groups": {"a": ["amount"]}, "statistics": ["kernels.py:larger"], "standardize": False}
     study = EXAMPLE["studies"]["heavy_tails"] | {"replications": 3}
     parameters = {"n": 100, "n1": 20, "effect": [0, 0.4]}
-    other = SMALL | {"replications": 2, "title": "<b>$5 & 10%"}
+    other = SMALL | {"replications": 2, "title": "<b>$5 & 10%", "inputs": ["small.csv"]}
+    Path("small.csv").write_text("1")
 
     def config(**changed):
         heavy_tails = study | {"parameters": parameters | changed}
@@ -209,7 +210,7 @@ def test_the_guides_study_and_kernel_from_config_to_page(tmp_path):
     assert "figures/studies/heavy_tails.pdf" in page.links and "<b>$5 & 10%" in page.text
     auc = ri.rit(frame.amount, frame.fraud, "kendall").statistic / 2
     assert numbers["mine/a/larger/rit/statistic"] == pytest.approx(auc)
-    assert {"designs.py", "kernels.py"} < {
+    assert {"designs.py", "kernels.py", "small.csv"} < {
         *json.loads((results / "provenance.json").read_text())["code"]
     }
     if shutil.which("pdflatex") and shutil.which("pdftotext"):
@@ -224,6 +225,9 @@ def test_the_guides_study_and_kernel_from_config_to_page(tmp_path):
     assert planned(tmp_path, config(effect=[0, 0.2, 0.4])) == gathering | {"replicate": 1}
     Path("designs.py").write_text(DESIGNS + "\n")
     assert planned(tmp_path, config()) == gathering | {"replicate": 2}
+    Path("designs.py").write_text(DESIGNS)
+    Path("small.csv").write_text("2")
+    assert planned(tmp_path, config()) == gathering | {"replicate": 1}
 
 
 def test_a_data_set_takes_no_plain_function():

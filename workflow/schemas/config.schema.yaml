@@ -270,6 +270,10 @@ properties:
         title:
           description: For captions. The default is its name.
           $ref: "#/$defs/text"
+        inputs:
+          description: A list of the files that your code reads. A change to one reruns the study.
+          type: array
+          items: { $ref: "#/$defs/text" }
 
 $defs:
   some_names: { type: [string, number, array], items: { $ref: "#/$defs/name" } }

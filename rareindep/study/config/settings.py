@@ -42,14 +42,16 @@ class Settings:
 
     @property
     def user_files(self) -> dict[str, str]:
-        """The hash of each Python file that the config names, or that one of those imports."""
+        """The hash of each Python file that the config names, its imports, and each of `inputs`."""
         used_code = []
+        inputs: dict[str, str] = {}
         for study in self.studies.values():
             used_code += study.code
+            inputs.update(study.inputs)
         for dataset in self.datasets.values():
             used_code += dataset.kernels.values()
 
-        return {file: digest for code in used_code for file, digest in code.sources}
+        return {file: digest for code in used_code for file, digest in code.sources} | inputs
 
     @property
     def wanted(self) -> list[str]:

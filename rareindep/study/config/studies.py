@@ -10,7 +10,13 @@ import pandas as pd
 from rareindep.statistics import resolve
 from rareindep.study.config.entries import slug
 from rareindep.study.config.schema import naming, plain_value
-from rareindep.study.user_code import UserCode, is_reference, named_statistics
+from rareindep.study.user_code import (
+    FileHashes,
+    UserCode,
+    hash_files,
+    is_reference,
+    named_statistics,
+)
 
 Value = bool | int | float | str
 # The functions that draw data, by the names that a study may give as its `generator`.
@@ -33,6 +39,7 @@ class StudyCell(NamedTuple):
     s: list[float]
     method: str
     far_tails: bool
+    inputs: FileHashes = ()
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
@@ -59,6 +66,7 @@ class Study(NamedTuple):
     chunk: int
     method: str
     alpha: float
+    inputs: FileHashes = ()
 
     @property
     def swept(self) -> list[str]:
@@ -104,6 +112,7 @@ class Study(NamedTuple):
                 s=self.s,
                 method=self.method,
                 far_tails=self.alpha < _FAR_LEVEL,
+                inputs=self.inputs,
             )
             for values in itertools.product(*self.parameters.values())
         ]
@@ -118,6 +127,9 @@ def typed_study(name: str, entry: Mapping[str, Any], generators: Generators) -> 
         with naming(f"{key}.parameters.{parameter}"):
             parameters[parameter] = _parameter_values(parameter, written)
 
+    # These come first, since the code may read them as it is loaded.
+    with naming(f"{key}.inputs"):
+        inputs = hash_files(sorted(entry.get("inputs", [])))
     with naming(f"{key}.generator"):
         generator = _find_generator(entry["generator"], generators)
     with naming(f"{key}.parameters"):
@@ -136,6 +148,7 @@ def typed_study(name: str, entry: Mapping[str, Any], generators: Generators) -> 
         chunk=entry.get("chunk", 100),
         method=entry.get("method", "auto"),
         alpha=entry.get("alpha", 0.05),
+        inputs=inputs,
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices
+from rareindep.base.workers import Workers
 from rareindep.design.design import Design
 from rareindep.design.inputs import check_inputs
 from rareindep.design.subsampling import Subsampling
@@ -21,7 +22,7 @@ from rareindep.statistics.base import Statistic
 from rareindep.statistics.permutation_tests import Context
 from rareindep.study.config.studies import Generators, StudyCell, generating_function
 from rareindep.study.streams import stream
-from rareindep.study.user_code import UserCode
+from rareindep.study.user_code import UserCode, check_unchanged
 
 # A study's test is a statistic, or a user's plain function from (x, y) to a p-value.
 StudyTest = Statistic | Callable[..., Any]
@@ -42,12 +43,18 @@ def replications(
     cell: StudyCell, seed: int, numbers: range, generators: Generators
 ) -> Iterator[dict[str, Any]]:
     """Run these replications of a cell, and yield a row for each statistic and s in each."""
+    check_unchanged(cell.inputs)
     generate = generating_function(cell.generator, generators)
     tests = {name: code.load() if code else resolve(name) for name, code in cell.statistics.items()}
 
-    for number in numbers:
-        replication = _Replication(cell, number, generate, data_seed(cell, seed, number))
-        yield from _replicate(replication, tests)
+    with Workers(progress=True).bar("Replications", len(numbers)) as advance:
+        for number in numbers:
+            replication = _Replication(cell, number, generate, data_seed(cell, seed, number))
+            yield from _replicate(replication, tests)
+            advance(1)
+
+    # The code may read its inputs in every replication, so an edit meanwhile counts too.
+    check_unchanged(cell.inputs)
 
 
 def data_seed(cell: StudyCell, seed: int, number: int) -> int:
@@ -71,7 +78,7 @@ def _replicate(
     cell = replication.cell
 
     # 1. Draw the data.
-    with _step(replication, str(cell.generator)):
+    with _step(replication, str(cell.generator), cell.generator):
         rng = np.random.default_rng(replication.seed)
         x, y = _checked_data(replication.generate(rng, **cell.parameters))
         _, design = check_inputs(x, y)
@@ -92,7 +99,7 @@ def _replicate(
 
             # As a float, so that s = 5 and s = 5.0 name the same stream.
             rng = stream(replication.seed, name, None if s is None else float(s))
-            with _step(replication, step_name):
+            with _step(replication, step_name, cell.statistics[name]):
                 # The test gets copies, since a user's function may change what it is given.
                 value, pvalue = _run_test(test, x[rows].copy(), y[rows].copy(), design, cell, rng)
 
@@ -140,12 +147,17 @@ def _run_test(
 
 
 @contextmanager
-def _step(replication: _Replication, step_name: str) -> Iterator[None]:
+def _step(
+    replication: _Replication, step_name: str, code: UserCode | str | None = None
+) -> Iterator[None]:
     """Make a step that may call the user's code repeatable, and say how to repeat it if it fails.
 
     The global generators are seeded, since a function that draws from them would otherwise depend
     on the replications before it in the chunk.
     """
+    if isinstance(code, UserCode):
+        code.load()  # Its imports must find its own modules, and not those of the step before.
+
     random.seed(replication.seed)
     words_of_32_bits = divmod(replication.seed, 2**32)
     np.random.seed(words_of_32_bits)  # noqa: NPY002
