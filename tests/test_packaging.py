@@ -3,9 +3,12 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 
+import pytest
 import yaml
+from packaging.requirements import Requirement
 from running import ROOT, own_data, payments, read_tsv, snakemake
 
 
@@ -74,8 +77,59 @@ def test_the_post_deploy_script_provides_the_library(tmp_path):
     )
 
 
+def locked(name):
+    """A lock's requirements, each with its hashes. Any other line, such as a host's, fails."""
+    text = (ROOT / "envs" / name).read_text().replace("\\\n", "")
+    hashes = {}
+    for line in text.splitlines():
+        entry = re.fullmatch(r"([\w-]+==[^/]+?)((?: +--hash=sha256:[0-9a-f]{64})+)", line)
+        assert entry, line
+        hashes[Requirement(entry[1])] = entry[2].split()
+    return hashes
+
+
+def pin(requirement):
+    return f"{requirement.name}{requirement.specifier}"
+
+
+@pytest.mark.parametrize("part", ["-build", "", "-extras"])
+def test_each_lock_is_a_part_of_the_developers(part):
+    everything = {pin(entry): hashes for entry, hashes in locked("requirements-dev.txt").items()}
+    for entry, hashes in locked(f"requirements{part}.txt").items():
+        assert everything[pin(entry)] == hashes
+
+
+@pytest.mark.parametrize(
+    ("part", "extras"),
+    [("", ["slurm"]), ("-extras", ["slurm", "anndata", "readstat"]), ("-dev", ["slurm", "dev"])],
+)
+def test_a_lock_holds_what_the_project_asks_for_and_no_other_extra(part, extras):
+    """`make` installs with --no-deps, so pip would not notice a lock that is out of date."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    optional = project["optional-dependencies"]
+    lock = [entry for entry in locked(f"requirements{part}.txt") if applies_here(entry)]
+    versions = {entry.name: pin(entry).split("==")[1] for entry in lock}
+
+    asked = project["dependencies"] + [line for extra in extras for line in optional[extra]]
+    for requirement in filter(applies_here, map(Requirement, asked)):
+        if requirement.name != "rareindep":
+            assert versions[requirement.name] in requirement.specifier
+
+    assert ("anndata" in versions) == ("pyreadstat" in versions) == (part != "")
+    assert bool(versions.keys() & set(optional["dev"])) == (part == "-dev")
+
+
+def applies_here(requirement):
+    return not requirement.marker or requirement.marker.evaluate()
+
+
+def test_the_image_gets_all_that_the_wheel_holds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
+    copied = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert {*wheel["packages"], *wheel["force-include"]} <= set(copied)
+
+
 def test_the_conda_environment_has_the_locked_versions():
-    lock = (ROOT / "envs/requirements.txt").read_text()
     pins = yaml.safe_load((ROOT / "envs/rareindep.yaml").read_text())["dependencies"][-1]["pip"]
-    assert set(pins) <= set(lock.split())
-    assert not re.search("://|--index|--find-links", lock)
+    assert set(pins) <= set(map(pin, locked("requirements-extras.txt")))
