@@ -39,7 +39,7 @@ def rareindep(*arguments, cwd=None):
         redirect_stdout(out),
         redirect_stderr(errors),
         mock.patch.object(sys, "argv", ["rareindep", *arguments]),
-        mock.patch("rareindep.cli.reproduce.subprocess", call=call),
+        mock.patch("rareindep.cli.reproduce.call_snakemake", call),
         warnings.catch_warnings(action="default"),
     ):
         try:

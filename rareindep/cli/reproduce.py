@@ -1,10 +1,10 @@
 """`rareindep reproduce`: the packaged workflow, run in the current folder."""
 
-import subprocess
 import sys
 from pathlib import Path
 
 from rareindep.errors import FileError
+from rareindep.study.runs.stopping import call_snakemake
 from rareindep.workflow import ROOT, SNAKEFILE, check_workflow_runs_here
 
 
@@ -35,7 +35,7 @@ def run(preset: str | None, configfiles: list[Path], arguments: list[str]) -> in
         command += ["--logger", "rareindep"]
     # A flag must follow the config files, or Snakemake would take a target for one more of them.
     command += ["--snakefile", SNAKEFILE, *arguments]
-    return subprocess.call(command)
+    return call_snakemake(command)
 
 
 def _preset_file(preset: str) -> Path:

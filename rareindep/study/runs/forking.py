@@ -16,6 +16,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NoReturn
 
+from rareindep.study.runs.stopping import interrupted_with_descendants
+
 # Snakemake puts lines that import these at the top of every script.
 _SNAKEMAKE_MODULES = ["snakemake.iocontainers", "snakemake.logging"]
 
@@ -38,7 +40,7 @@ def serve(answers_descriptor: int) -> None:
     A line is the JSON list [script, modules that it imports]. The answer is a line with the job's
     exit status, which is written to the file descriptor.
     """
-    with suppress(KeyboardInterrupt, BrokenPipeError):
+    with suppress(KeyboardInterrupt, BrokenPipeError), interrupted_with_descendants():
         for line in sys.stdin:
             script, modules = json.loads(line)
             _load(_SNAKEMAKE_MODULES + modules)

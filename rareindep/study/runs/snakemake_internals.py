@@ -11,13 +11,16 @@ import functools
 import inspect
 import os
 import pkgutil
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import snakemake
 from snakemake.exceptions import RuleException, WorkflowError
+
+from rareindep.study.runs.stopping import interrupted_with_descendants
 
 # The parts that guard the results, as module:Class.method, with the arguments that we pass them.
 _REQUIRED_METHODS = {
@@ -137,7 +140,10 @@ class Internals:
 
         def execute(original: Any, executor_plugin: Any, **options: Any) -> Any:
             executor = executor_plugin.common_settings
-            with hooks.executing(is_dry=executor.dryrun_exec, is_touch=executor.touch_exec):
+            with (
+                interrupted_with_descendants(),
+                hooks.executing(is_dry=executor.dryrun_exec, is_touch=executor.touch_exec),
+            ):
                 return original(executor_plugin=executor_plugin, **options)
 
         def create_report(original: Any, *arguments: Any, **options: Any) -> Any:
@@ -155,6 +161,7 @@ class Internals:
         _wrap_method(self._workflow, "create_report", create_report)
         _wrap_method(self._workflow, "archive", list_inputs)
         _wrap_method(self._workflow, "list_untracked", list_inputs)
+        self._workflow.containerize = _refuse_to_containerize
         if self.is_main:
             _wrap_method(self._workflow, "_build_dag", build_dag)
 
@@ -195,6 +202,14 @@ class Internals:
 
         if stale_and_needed and self._is_reporting:
             hooks.refuse_report(stale_and_needed)
+
+
+def _refuse_to_containerize(*arguments: Any, **options: Any) -> NoReturn:
+    """End a call of --containerize, whose recipe skips the script that provides the library."""
+    sys.exit(
+        "Error: --containerize would make an image without rareindep. Build the Dockerfile in "
+        "rareindep's repository instead, as docs/2-workflow/cluster.md explains."
+    )
 
 
 @functools.cache  # The class is shared by all workflows, so it is changed only once.
