@@ -19,7 +19,6 @@ scheduler: greedy
 default-resources:
   mem_mb: 1000
   runtime: 10
-  turn: 1
 
 # Short jobs share a submission. Each takes the one `turn`, so they run one after another.
 resources:

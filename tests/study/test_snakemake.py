@@ -88,7 +88,7 @@ def test_config_files_are_merged_in_order(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in "abcd":
         (tmp_path / name).touch()
-    with mock.patch("subprocess.call", return_value=0) as call:
+    with mock.patch.object(reproduce, "call_snakemake", return_value=0) as call:
         later = ["--configfile", "c", "-n", "--configfile=d"]
         reproduce.run(None, [tmp_path / "a", tmp_path / "b"], later)
     (command,) = call.call_args.args
@@ -169,3 +169,22 @@ def test_the_papers_jobs_take_at_most_40_submissions(tmp_path):
     grouped, alone = (re.findall(p, plan, re.M) for p in (r"^ +rule \w+", "^rule (parse|timing)"))
     assert len(grouped) + len(alone) == 151
     assert plan.count("Group job") + len(alone) <= 40
+
+    # The guide's command for an account replaces the profile's default resources.
+    guide = (ROOT / "docs/2-workflow/cluster.md").read_text()
+    account = re.search(r"--default-resources slurm_account.*", guide)[0].split()
+    plan_with_account = snakemake(tmp_path, config, "--dry-run", *profile, *account)
+    assert "slurm_account=ACCOUNT" in plan_with_account
+    assert requested(plan_with_account) == requested(plan)
+    assert len([line for line in requested(plan) if "turn=1" in line]) == len(grouped)
+
+
+def requested(plan):
+    """The resources of each job in a dry run, less the account and the partition."""
+    lines = re.findall(r"^ +resources: (.*)", plan, re.MULTILINE)
+    return sorted(re.sub(r", slurm_\w+=\w+", "", line) for line in lines)
+
+
+def test_containerize_is_refused_with_the_name_of_the_recipe(tmp_path):
+    printed = snakemake(tmp_path, own_data(file="data.csv"), "--containerize", succeeds=False)
+    assert "Build the Dockerfile" in printed and "FROM" not in printed

@@ -17,6 +17,7 @@ rule clean:
     resources:
         mem_mb=by_input_size(500, per_mb=1.5),
         runtime=by_input_size(10, per_mb=0.002),
+        turn=1,
     params:
         rareindep_code=code_hash("clean"),
         filters=lambda wildcards: entry(wildcards).cleanings[wildcards.cleaning].filters,

@@ -16,6 +16,7 @@ rule replicate:
     resources:
         mem_mb=chunk_memory,
         runtime=chunk_minutes,
+        turn=1,
     params:
         rareindep_code=code_hash("replicate"),
         batch=lambda wildcards: BATCHES[wildcards.batch],

@@ -16,6 +16,7 @@ rule feature_group:
     resources:
         mem_mb=by_input_size(500, per_mb=3.3),
         runtime=by_input_size(10, per_mb=0.002),
+        turn=1,
     params:
         rareindep_code=code_hash("feature_group"),
         standardize=lambda wildcards: entry(wildcards).standardize,

@@ -47,6 +47,7 @@ rule test:
     resources:
         mem_mb=by_input_size(700, per_mb=3.3),
         runtime=pair_minutes,
+        turn=1,
     params:
         rareindep_code=code_hash("run_test"),
         standardize=lambda wildcards: entry(wildcards).standardize,

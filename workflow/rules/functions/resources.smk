@@ -1,6 +1,9 @@
 # What a job asks of a cluster: memory in MB, and runtime in minutes.
 #
 # The amounts here and in the rules are choices that leave a margin. Each doubles on a retry.
+#
+# A rule whose jobs may share a submission also takes a `turn`, so that they run one after another.
+# It is no default of the profile, since --default-resources would replace that.
 import math
 import os
 
