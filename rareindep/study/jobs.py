@@ -36,6 +36,9 @@ def job(log: str) -> Iterator[None]:
         ):
             try:
                 yield
+            except KeyboardInterrupt:
+                print("Error: Interrupted.")
+                raise
             except Exception as error:
                 if isinstance(error, ValueError | OSError):
                     print(f"Error: {worded(error, 'workflow')}")
