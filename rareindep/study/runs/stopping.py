@@ -24,7 +24,7 @@ def call_snakemake(command: list[str]) -> int:
 
     After a signal the status is 128 plus the signal's number, as in a shell.
     """
-    received = []
+    received: list[int] = []
     snakemake = None
 
     def pass_on(number: int) -> None:
