@@ -12,8 +12,10 @@ import shutil
 import sys
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import pandas as pd
+from latex2mathml.converter import convert_to_element
 
 from rareindep.paper.results import PaperResults
 from rareindep.paper.settings import PaperSettings, load_settings
@@ -25,7 +27,7 @@ from rareindep.study.frames import read_frame, write_frame
 from rareindep.study.report.contents import PlannedTable
 from rareindep.study.report.rendering import render
 from rareindep.study.report.tabular import Row
-from rareindep.study.report.text import as_plain
+from rareindep.study.report.text import convert
 from rareindep.study.runs.ledger import Ledger
 from rareindep.workflow import REFERENCE, ROOT
 
@@ -92,13 +94,37 @@ def write_shipped_files(folder: Path, provenance: dict[str, Any]) -> None:
     write_frame(pd.DataFrame(rows).drop_duplicates("batch"), REFERENCE / FIRST_REPLICATIONS)
 
 
+def as_html(text: str) -> str:
+    """Write a text and its formulas in plain HTML, since GitHub shows no maths in such a table."""
+    return convert(text, html.escape, maths=lambda latex: html_formula(convert_to_element(latex)))
+
+
+def html_formula(mathml: Element) -> str:
+    """Turn MathML into letters with subscripts, superscripts and hats, which is all that we use."""
+    parts = [html_formula(child) for child in mathml]
+    match mathml.tag:
+        case "msub" | "msup":
+            tag = mathml.tag.removeprefix("m")
+            return f"{parts[0]}<{tag}>{parts[1]}</{tag}>"
+        case "msubsup":
+            return f"{parts[0]}<sub>{parts[1]}</sub><sup>{parts[2]}</sup>"
+        case "mover":
+            is_one_letter = len(parts[0]) == 1
+            return parts[0] + "\N{COMBINING CIRCUMFLEX ACCENT}" * is_one_letter
+        case "mi" if mathml.text == "log":
+            return " log "
+
+    # The converter spells most signs as numeric entities, which nobody could read in the source.
+    return html.escape(html.unescape(mathml.text or "")) + "".join(parts)
+
+
 def html_row(row: Row) -> str:
     """Write a table's row as HTML, since Markdown's tables have no cells that span columns."""
     tag = "th" if row.is_heading else "td"
     cells = []
     for cell, _ in row.placed():
         span = f' colspan="{cell.span}"' if cell.span > 1 else ""
-        cells.append(f"<{tag}{span}>{html.escape(as_plain(cell.text))}</{tag}>")
+        cells.append(f"<{tag}{span}>{as_html(cell.text)}</{tag}>")
     return f"<tr>{''.join(cells)}</tr>"
 
 
@@ -107,7 +133,7 @@ def shown_table(results: PaperResults, plan: PlannedTable) -> dict[str, Any]:
     table = build(plan, [results.path(source) for source in plan.sources])
     return {
         "number": plan.number,
-        "caption": as_plain(plan.caption),
+        "caption": as_html(plan.caption),
         "rows": [html_row(row) for row in [*table.head, *table.body]],
         "note": table.note,
     }
@@ -122,7 +148,7 @@ def write_visitors_page(results: PaperResults, provenance: dict[str, Any]) -> No
         Path(__file__).with_name("reference_run.md"),
         ROOT / "results" / "README.md",
         run=provenance,
-        figure_caption=as_plain(results.contents.figures["rare_events"].caption),
+        figure_caption=as_html(results.contents.figures["rare_events"].caption),
         tables=[shown_table(results, plan) for plan in plans],
     )
     shutil.copy(results.folder / "figures/rare_events.png", ROOT / "results" / "figure1.png")

@@ -86,3 +86,10 @@ def test_the_default_method_uses_it_whatever_the_threads(rng):
     assert one.method == "splitting"
     assert one.n_resamples < 500  # Plain splitting has at least 800 chains.
     assert one.log_pvalue == two.log_pvalue
+
+
+def test_no_time_goes_into_ascents_with_over_a_thousand_cases(rng, monkeypatch):
+    monkeypatch.setattr(quick, "_ascend", lambda *_: pytest.fail("It cannot succeed here."))
+    x = rng.standard_normal((5000, 3))
+    x[:1200] += 0.15
+    assert ri.rit(x, np.arange(5000) < 1200, rng=1).method == "spectral"

@@ -42,6 +42,9 @@ _BURN_IN_SHARE = 0.4  # Of a level's steps in a descent, where the chains arrive
 _FEWEST_ASCENTS = 4
 _MOST_ASCENTS = 24
 _FEWEST_LEVELS = 4  # Fewer reach no further than random permutations do.
+# A level's time grows with the square of the cases. With 1,250 of them, the ascents were seen to
+# spend 4 to 35 seconds and never to reach their precision. The limit is a choice.
+_MOST_CASES = 500
 
 # The relative standard error to reach with the default `n_resamples`, which puts the aim, a factor
 # of 1.5, at four standard errors. Below 1e-6 it may grow with the log p-value: to 0.25 at 1e-15.
@@ -121,7 +124,7 @@ def estimate(test: PermutationTest, request: Request, budget: Budget) -> PValue 
     The result is None if a check fails, or if the budget's time would not be enough.
     """
     cases = observed_permutation(test)
-    if cases is None or test.quadratic_form is None:
+    if cases is None or len(cases) > _MOST_CASES or test.quadratic_form is None:
         return None
 
     stepper = QuadraticFormStepper(test, 1, test.quadratic_form)

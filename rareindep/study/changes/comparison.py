@@ -160,6 +160,8 @@ def shown_size(change: Change) -> str:
     error = change.new.error
     if error.follows:
         return f"follows {error.follows}"
+    if change.standard_errors < 0.1:
+        return "under 0.1 standard errors"
     if not math.isnan(change.standard_errors):
         return f"{change.standard_errors:,.1f} standard errors"
     return "no standard error" if error.kind == NumberKind.RATE else "deterministic"
