@@ -145,7 +145,7 @@ def write_visitors_page(results: PaperResults, provenance: dict[str, Any]) -> No
     plans.sort(key=lambda plan: plan.number)
 
     render(
-        Path(__file__).with_name("reference_run.md"),
+        ROOT / "workflow/templates/reference_run.md",
         ROOT / "results" / "README.md",
         run=provenance,
         figure_caption=as_html(results.contents.figures["rare_events"].caption),

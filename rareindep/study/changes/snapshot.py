@@ -170,7 +170,7 @@ def _error_in_a_test(test: str, quantity: str, texts: Mapping[str, str]) -> Erro
     ci_low = float(texts.get(f"{test}/ci_low", "nan"))
     ci_high = float(texts.get(f"{test}/ci_high", "nan"))
     is_bit = _BIT_TEST.fullmatch(test) is not None
-    follows = f"{test}/statistic" if is_bit else ""
+    follows = f"{test}/statistic"
 
     if quantity == "statistic" and is_bit:
         return bit_statistic_error(ci_low, ci_high, otherwise=f"{test}/cases")

@@ -291,7 +291,7 @@ def _test_errors(
         interval_se = tie_error((test["ci_high"] - test["ci_low"]) / 2)
         log_pvalue_se = math.hypot(log_pvalue_se, tie_error(test["log_pvalue"]))
 
-    follows = f"{key}/statistic" if is_bit else ""
+    follows = f"{key}/statistic"
     interval = ErrorModel(NumberKind.VALUE, interval_se, follows=follows)
     pvalue = ErrorModel(NumberKind.PVALUE, log_pvalue_se, follows=follows)
     if not is_bit:
