@@ -41,7 +41,7 @@ rule all:
         default_targets(),
 
 
-# Targets: simulations, extensions, studies, datasets, credit, credit_adjusted, p53, comparison.
+# Targets: simulations, extensions, studies, observations, datasets, credit, p53 and others.
 for target, files in named_targets().items():
 
     rule:

@@ -200,4 +200,12 @@ datasets:
 #     generator: shift
 #     parameters: { n: 5000, n1: 50, df: 3, effect: [0, 0.2, 0.4] }
 #     statistics: [kendall, dcov]
-studies: {}
+studies:
+  observations: # the paper's question, asked of real data
+    paper: true
+    title: More observations on the credit data (beyond the paper)
+    generator: resample
+    parameters: { dataset: credit, group: property_status, n1: [20, 40, 80], n0: [80, 200, 800, 3200] }
+    statistics: [classical_dcov, dcov]
+    replications: 500
+    chunk: 500

@@ -162,6 +162,7 @@ def main(folder: Path) -> None:
     write_visitors_page(results, provenance)
     shutil.copy(folder / "reproduction.md", ROOT / "docs/1-paper/differences.md")
     shutil.copy(folder / "figures/comparison.png", ROOT / "docs/images/comparison.png")
+    shutil.copy(folder / "figures/studies/observations.png", ROOT / "docs/images/observations.png")
 
 
 if __name__ == "__main__":

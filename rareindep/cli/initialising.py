@@ -84,6 +84,7 @@ def _describe_study(source: Input, folder: Path) -> dict[str, Any]:
         "control": control,
         "rows": len(loaded.labels),
         "cases": int(is_case.sum()),
+        "controls": int((loaded.labels == control).sum()),
         "group": group,
         "apart": left_out,
         "read": read_options,

@@ -6,6 +6,7 @@ under `simulations` in config.yaml, in the `design` of each order.
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -176,7 +177,10 @@ def logistic(
     return (x[:, 0] if features == 1 else x), y
 
 
-GENERATORS = {"shift": shift, "logistic": logistic}
+GENERATORS: dict[str, Callable[..., tuple[Floats, Indices]]] = {
+    "shift": shift,
+    "logistic": logistic,
+}
 
 
 def _check_parameters(n: int, n1: int, design: ShiftDesign, df: float) -> None:

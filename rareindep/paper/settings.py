@@ -27,7 +27,9 @@ from rareindep.study.config.problems import (
     unknown_statistics,
 )
 from rareindep.study.config.settings import Settings
+from rareindep.study.config.studies import RESAMPLE
 from rareindep.study.config.typed import typed
+from rareindep.study.simulation.resample import Resampler
 
 # A data set of one of these names would overwrite a summary, a table or a figure of the paper.
 _RESERVED = {"simulations", "introduction", "extensions"} | {
@@ -50,7 +52,7 @@ def load_settings(
 ) -> PaperSettings:
     """Give the settings of `root`/config.yaml with these overrides, which came from these files."""
     config, notes = checked_config(root, overrides, files)
-    general = study_settings(config, notes, GENERATORS)
+    general = study_settings(config, notes, GENERATORS | {RESAMPLE: Resampler().resample})
     settings = PaperSettings(
         **vars(general),
         simulations=typed(Simulations, config["simulations"]),

@@ -16,8 +16,10 @@ from rareindep.paper.examples import GENERATORS
 from rareindep.paper.grid import Introduction, PaperStudy
 from rareindep.paper.harness import Harness, Outcome
 from rareindep.paper.shared_passes import shared_samples
+from rareindep.study.config.studies import RESAMPLE
 from rareindep.study.simulation import cells
 from rareindep.study.simulation.replicate import Replications
+from rareindep.study.simulation.resample import Resampler
 from rareindep.study.streams import stream
 
 Row = dict[str, Any]
@@ -33,7 +35,9 @@ _CHECKS: dict[str, Replications] = {
 }
 
 
-def replications(batch: Any, seed: int, numbers: range) -> Iterator[Row]:
+def replications(
+    batch: Any, seed: int, numbers: range, resampler: Resampler | None = None
+) -> Iterator[Row]:
     """Run these replications of any batch: the paper's, a check's or a cell of a user's study."""
     if isinstance(batch, PaperStudy):
         return table_replications(batch, seed, numbers)
@@ -41,7 +45,9 @@ def replications(batch: Any, seed: int, numbers: range) -> Iterator[Row]:
         return figure_1_replications(batch, seed, numbers)
     if isinstance(batch, Check):
         return _CHECKS[batch.name](batch, seed, numbers)
-    return cells.replications(batch, seed, numbers, GENERATORS)
+
+    generators = {RESAMPLE: resampler.resample} if resampler else GENERATORS
+    return cells.replications(batch, seed, numbers, generators)
 
 
 def table_replications(study: PaperStudy, seed: int, numbers: range) -> Iterator[Row]:

@@ -6,26 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rareindep.study.config.studies import Study
 from rareindep.study.frames import write_frame
 from rareindep.study.simulation.summarise import (
     RATE_COLUMNS,
     cell_columns,
     read_replications,
     rejection_rates,
+    write_study_summary,
 )
 
 # The columns that name a cell of tables 2, 3 and 6.
 CELL = ["study", "statistic", "example", "hypothesis", "n", "n1", "n1s"]
 
 
-def summarise(name: str, chunks: Sequence[str], alpha: float, output: str) -> None:
+def summarise(
+    name: str, chunks: Sequence[str], alpha: float, output: str, study: Study | None = None
+) -> None:
     """Write a summary with a row for each cell, from the files of its replications.
 
-    `name` is the summary's, such as `simulations` or `studies/mine`.
+    `name` is the summary's, such as `simulations`, or `studies/mine` for a user's `study`.
     """
     replications = read_replications(chunks)
-    cell = cell_columns(replications)
+    if study:
+        write_study_summary(study, replications, output)
+        return
 
+    cell = cell_columns(replications)
     match name:
         case "simulations":
             rates = rejection_rates(replications, CELL, alpha)

@@ -9,7 +9,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from rareindep.statistics import STATISTICS, resolve
 from rareindep.statistics.base import Statistic
 from rareindep.study.user_imports import CodeFolder, imported_files
 
@@ -73,29 +72,6 @@ class UserCode(NamedTuple):
 def is_reference(name: str) -> bool:
     """Tell whether a name in the config is meant as `file.py:name`, even if it lacks a part."""
     return ":" in name or name.endswith(".py")
-
-
-def named_statistics(names: Iterable[str]) -> dict[str, UserCode | None]:
-    """Check the config's statistics, and key them by the names that files and tables use.
-
-    A statistic of the user's has its code, and a built-in one has None.
-    """
-    statistics: dict[str, UserCode | None] = {}
-    for written in names:
-        if is_reference(written):
-            code = UserCode.named(written)
-            name = code.name
-            if name.lower() in STATISTICS:
-                raise ValueError(f"{code} has the name of a built-in statistic; choose another.")
-        else:
-            resolve(written)  # This refuses an unknown name.
-            code = None
-            name = written
-
-        if any(name.casefold() == earlier.casefold() for earlier in statistics):
-            raise ValueError(f"two statistics are named {name}.")
-        statistics[name] = code
-    return statistics
 
 
 def hash_files(files: Iterable[str]) -> FileHashes:

@@ -36,7 +36,7 @@ def credit_verdicts(folder, changes, origin="real", s=(3, 5)):
     values = printed.set_index(["group", "statistic", "s"]).value
     rows = []
     for cleaning, group, statistic, draw in entry.cells():
-        cell = group, statistic, (ratio := entry.draws()[draw]) or 0
+        cell = group, statistic, (ratio := entry.s_by_draw()[draw]) or 0
         own = {"value": values[cell], "pvalue": 1e-9} | changes.get(cell, {})
         own = own if cleaning == entry.show else {"value": 99, "pvalue": 0.5}
         rows.append({"statistic": statistic, "s": ratio, "seconds": 1} | own)

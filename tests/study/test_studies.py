@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from running import OFFLINE, ROOT, own_data, payments, planned, read_tsv, snakemake
+from running import ROOT, own_data, payments, planned, read_tsv, snakemake
 from scipy import stats
 from test_manuscript import article, compile_tex
 from test_page import checked_page
@@ -44,7 +44,7 @@ def simulate(code="", **entry):
             run_chunk(
                 replications, batch, settings.seed, chunk, f"replications/{name}/{chunk}.parquet"
             )
-    summarise("studies/a", plan.files, plan.alpha, "a.tsv")
+    summarise("studies/a", plan.files, plan.alpha, "a.tsv", plan.study)
     return read_tsv("a.tsv"), pd.concat(map(pd.read_parquet, plan.files), ignore_index=True)
 
 
@@ -57,7 +57,16 @@ def test_power_agrees_with_its_closed_form():
     summary, _ = simulate(
         code, parameters=parameters, statistics=["pearson", "own.py:z"], **options
     )
-    assert list(summary) == [*parameters, "statistic", "s", "replications", "rate", "se"]
+    assert list(summary) == [
+        *parameters,
+        "statistic",
+        "s",
+        "replications",
+        "rate",
+        "se",
+        "mean",
+        "sd",
+    ]
     mean = summary.effect / np.sqrt(1 / 50 + 1 / (summary.s * 50).fillna(550))
     power = stats.norm.sf(stats.norm.isf(0.05) - mean) + stats.norm.sf(stats.norm.isf(0.05) + mean)
     assert (abs(summary.rate - power) < 3.5 * np.sqrt(power * (1 - power) / 1000)).all()
@@ -228,10 +237,3 @@ def test_the_guides_study_and_kernel_from_config_to_page(tmp_path):
     Path("designs.py").write_text(DESIGNS)
     Path("small.csv").write_text("2")
     assert planned(tmp_path, config()) == gathering | {"replicate": 1}
-
-
-def test_a_data_set_takes_no_plain_function():
-    Path("designs.py").write_text(DESIGNS)
-    entry = {"file": "a.csv", "label": "y", "statistics": ["designs.py:welch"]}
-    with pytest.raises(SettingsError, match="must be a Kernel"):
-        load_settings(ROOT, {"datasets": OFFLINE | {"mine": entry}})

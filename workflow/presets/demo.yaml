@@ -24,6 +24,9 @@ extensions:
   local_power: { n1: [50, 100], replications: 40, reference: 2000 }
   classes: { n: 1000, s: 2, shifts: [0, 0.3, 0.6], replications: 20 }
 
+studies:
+  observations: { parameters: { n1: [20, 40], n0: [80, 320, 1600] }, replications: 20 }
+
 datasets:
   p53:
     stand_in: { format: p53, rows: 800, cases: 12 }

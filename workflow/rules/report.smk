@@ -122,6 +122,7 @@ rule reproduction_page:
         claims=f"{OUT}/{CLAIMS}",
         provenance=f"{OUT}/provenance.json",
         checks=in_results(f"summary/extensions/{check}.tsv" for check in SETTINGS.extensions),
+        observations=observations_summary,
         template=TEMPLATES / "reproduction.md",
         figure=f"{OUT}/figures/comparison.png",
     output:

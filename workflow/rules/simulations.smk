@@ -1,8 +1,10 @@
-# The paper's simulations, the checks of its theory and the user's studies. They need only the seed.
+# The paper's simulations, the checks of its theory and the user's studies. Most need only the seed.
 
 
 rule replicate:
     """Run a chunk of a batch's replications, and store each one's statistic and p-value."""
+    input:
+        resampled_files,
     output:
         replications=f"{OUT}/replications/{{batch}}/{{chunk}}.parquet",
     log:
@@ -20,6 +22,7 @@ rule replicate:
     params:
         rareindep_code=code_hash("replicate"),
         batch=lambda wildcards: BATCHES[wildcards.batch],
+        cells=resampled_cells,
         seed=SETTINGS.seed,
     script:
         "../scripts/replicate.py"
@@ -41,6 +44,7 @@ rule rates:
     params:
         rareindep_code=code_hash("rates"),
         alpha=lambda wildcards: SUMMARIES[wildcards.name].alpha,
+        study=lambda wildcards: SUMMARIES[wildcards.name].study,
     script:
         "../scripts/rates.py"
 

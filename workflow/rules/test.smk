@@ -1,7 +1,6 @@
 # Step 5 of 6: test each group for independence of the label, in a job for each test.
 #
 # The wildcard `draw` is "rit" for RIT on all controls, and such as "s5" for BIT with s = 5.
-from rareindep.study.config.entries import s_of_draw
 
 
 rule pair_sums:
@@ -51,8 +50,7 @@ rule test:
     params:
         rareindep_code=code_hash("run_test"),
         standardize=lambda wildcards: entry(wildcards).standardize,
-        kernel=lambda wildcards: entry(wildcards).kernels.get(wildcards.statistic),
-        s=lambda wildcards: s_of_draw(wildcards.draw),
+        test=group_test,
         seed=SETTINGS.seed,
     script:
         "../scripts/run_test.py"

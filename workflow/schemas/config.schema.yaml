@@ -239,7 +239,7 @@ properties:
       required: [generator, statistics]
       properties:
         generator:
-          description: "`shift`, `logistic`, or `file.py:function` for a function of your own that returns `x, y`. Required."
+          description: "`shift`, `logistic`, `resample`, or `file.py:function` for a function of your own that returns `x, y`. Required."
           $ref: "#/$defs/text"
         parameters:
           description: The generator's arguments. Each has a value, or a list of values to sweep.
@@ -250,7 +250,7 @@ properties:
             minItems: 1
             items: { type: [number, string, boolean] }
         statistics:
-          description: "Built-in names, or `file.py:name` for a Kernel or for a function of `x, y` that returns a p-value. Required."
+          description: "[Built-in or classical tests, or your own](../2-workflow/simulations.md#statistics). Required."
           $ref: "#/$defs/statistics"
         s:
           description: BIT's controls per case. Each test also runs on all controls. The default is none.
@@ -270,6 +270,9 @@ properties:
         title:
           description: For captions. The default is its name.
           $ref: "#/$defs/text"
+        paper:
+          description: "With `true`, the config's `paper: false` leaves the study out."
+          type: boolean
         inputs:
           description: A list of the files that your code reads. A change to one reruns the study.
           type: array
@@ -468,13 +471,19 @@ $defs:
                 $ref: "#/$defs/columns"
           else: { $ref: "#/$defs/names" }
       statistics:
-        description: "For the groups: built-in names, or `file.py:name` for [a Kernel of your own](../2-workflow/simulations.md#a-kernel-on-your-data). Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none."
+        description: "For the groups: [built-in or classical tests, or your own](../2-workflow/simulations.md#statistics). Those for shifts need groups of one column. With a `screen` and no `groups`, the default is none."
         type: array
         uniqueItems: true
         items: { type: string }
       s:
         description: BIT's controls per case. RIT always runs.
         $ref: "#/$defs/ratios"
+      method:
+        description: The [way to the p-value](../5-evidence/pvalues.md) of RIT and BIT on the groups.
+        enum: [auto, permutation, normal, saddlepoint, spectral, splitting]
+      draws:
+        description: The draws of the controls over which BIT's mean and standard deviation are also given.
+        $ref: "#/$defs/count"
       standardize:
         description: "[How to scale](data.md#standardising) the columns, per cleaning and before BIT's draw."
         enum: [true, false, rank]

@@ -9,4 +9,5 @@ with job(snakemake.log[0]):
         snakemake.input.chunks,
         snakemake.params.alpha,
         snakemake.output.summary,
+        snakemake.params.study,
     )

@@ -10,5 +10,6 @@ with job(snakemake.log[0]):
         snakemake.input.claims,
         snakemake.input.provenance,
         snakemake.input.checks,
+        snakemake.input.observations,
         snakemake.output.page,
     )

@@ -10,16 +10,13 @@ with job(snakemake.log[0]):
         snakemake.wildcards.group,
         snakemake.params.standardize,
     )
-    # A kernel of the user's comes as its code, and a built-in statistic by its name.
-    statistic = snakemake.params.kernel or snakemake.wildcards.statistic
 
     run_test(
         group,
-        statistic,
+        snakemake.params.test,
         unscaled_file=snakemake.input.unscaled or None,
         rows_file=snakemake.input.rows,
         part_files=snakemake.input.parts,
-        s=snakemake.params.s,
         seed=snakemake.params.seed,
         threads=snakemake.threads,
         output=snakemake.output.result,

@@ -19,6 +19,9 @@ tables:
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in of
     {{ entry.stand_in.rows | grouped }} rows and not the real data{% endif %}: each feature group
     tested against the label, with every control (RIT) and with $s$ controls per case.
+  cleanings: >-
+    {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: each test with every
+    control, under each cleaning of the rows.
   features: >-
     {{ entry.title }}: what each feature group holds.{% if entry.stand_in %} This run's values are
     synthetic.{% endif %}
@@ -26,13 +29,14 @@ tables:
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: each {{ "group" if entry.screen.groups else "column" }} tested
     on its own, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).
   study: >-
-    {{ study.title }}: how often each test rejects at level {{ study.alpha }} on simulated data{% if study.fixed %}
+    {{ study.title }}: how often each test rejects at level {{ study.alpha }} on {{ study.data }}{% if study.fixed %}
     ({{ study.fixed }}){% endif %}{% if study.s %}, with every control and with $s$ controls per case{% endif %}.
     From {{ study.replications | grouped }} replications.
 figures:
   study: >-
-    {{ study.title }}: how often each test rejects on simulated data{% if study.fixed %} ({{ study.fixed }}){% endif %}.
-    From {{ study.replications | grouped }} replications; bars are one standard error.
+    {{ study.title }}: each statistic's mean, and how often its test rejects, on
+    {{ study.data }}{% if study.fixed %} ({{ study.fixed }}){% endif %}. From {{ study.replications | grouped }} replications.
+    A bar is one standard deviation of a statistic, or one standard error of a rate.
   screen: >-
     {{ entry.title }}{% if entry.stand_in %}, on a synthetic stand-in{% endif %}: the strongest rows
     of the screen, with p-values adjusted over the whole table ({{ entry.screen.adjust }}).

@@ -18,6 +18,10 @@ _TIE_ERROR = 0.01
 # standard error of 0.05, and splitting's grows more slowly than the logarithm (pvalues/auto.py).
 _LOG_PVALUE_ERROR = 0.05
 
+# This is the kurtosis of a chi-squared variable with one degree of freedom, which is as skewed as
+# the null distribution of dcov or ipcov gets in large samples.
+_LARGEST_KURTOSIS = 15
+
 
 class NumberKind(StrEnum):
     """How two values of a number are compared."""
@@ -69,6 +73,19 @@ def bit_statistic_error(ci_low: float, ci_high: float, otherwise: str) -> ErrorM
     """
     se = (ci_high - ci_low) / _INTERVAL_WIDTH
     return ErrorModel(NumberKind.VALUE, se) if math.isfinite(se) else derived_from(otherwise)
+
+
+def moment_errors(sd: float, count: int) -> tuple[ErrorModel, ErrorModel]:
+    """Model the mean and the standard deviation of `count` independent values of a statistic.
+
+    By the delta method, the latter has the variance sd^2 (kurtosis - 1) / (4 count).
+    """
+    if not math.isfinite(sd):  # There is a single value.
+        return derived_from(""), derived_from("")
+
+    mean_se = sd / math.sqrt(count)
+    sd_se = mean_se * math.sqrt(_LARGEST_KURTOSIS - 1) / 2
+    return ErrorModel(NumberKind.VALUE, mean_se, count), ErrorModel(NumberKind.VALUE, sd_se, count)
 
 
 def tie_error(size: float) -> float:

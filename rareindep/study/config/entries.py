@@ -15,14 +15,12 @@ from urllib.parse import urlsplit
 
 from rareindep.data.roles import Roles
 from rareindep.io.table import ReadOptions
-from rareindep.statistics import resolve
-from rareindep.statistics.base import Statistic
 from rareindep.study.config.filters import Choice, Limit, category
+from rareindep.study.config.named_tests import NamedTest, named_tests
 from rareindep.study.config.reading import Columns, Expected, Reading, Span
 from rareindep.study.config.schema import naming
 from rareindep.study.config.sources import Address
 from rareindep.study.config.typed import typed
-from rareindep.study.user_code import UserCode, named_statistics
 
 SLUG = r"[A-Za-z0-9][A-Za-z0-9_-]*"
 MOST_GROUPS_DRAWN = 4  # in the figure of the drivers, which must fit on a page
@@ -107,7 +105,7 @@ class Dataset(NamedTuple):
     cleanings: dict[str, Cleaning]
     show: str
     standardize: bool | Literal["rank"]
-    statistics: list[str]
+    statistics: dict[str, NamedTest]
     s: list[float]
     split: int
     attribution: str
@@ -118,11 +116,12 @@ class Dataset(NamedTuple):
     strata: list[str]
     covariates: list[str]
     screen: Screening | None
-    kernels: dict[str, UserCode]  # those of the statistics that are the user's own
     subjects: list[str]
     counts: list[str]
     covariate_model: str
     explain: bool
+    method: str
+    draws: int
 
     @property
     def roles(self) -> Roles:
@@ -145,12 +144,6 @@ class Dataset(NamedTuple):
             sentences += f" Rows with the same {subjects} are one subject."
         return sentences
 
-    def statistic(self, name: str) -> Statistic:
-        """Look up a built-in statistic, or load the user's kernel of this name."""
-        if name in self.kernels:
-            return resolve(self.kernels[name].load())
-        return resolve(name)
-
     @property
     def explained_test(self) -> tuple[str, float | None] | None:
         """The statistic and the s whose drivers are found, if `explain` is set and there is one.
@@ -158,8 +151,7 @@ class Dataset(NamedTuple):
         Drivers are the features and cases that contribute most to a statistic. The test is the
         first of dcov and ipcov in `statistics`, by BIT at the largest s, or by RIT if `s` is empty.
         """
-        names = [name for name in self.statistics if name in ("dcov", "ipcov")]
-        built_in = [name for name in names if name not in self.kernels]
+        built_in = [name for name in self.statistics if name in ("dcov", "ipcov")]
         if not self.explain or not built_in or self.subjects:
             return None
         return built_in[0], max(self.s, default=None)
@@ -169,6 +161,16 @@ class Dataset(NamedTuple):
         """Whether it gets a table that describes its groups of features."""
         has_text = any(group.description for group in self.groups.values())
         return has_text and bool(self.statistics) and not self.like
+
+    @property
+    def compares_cleanings(self) -> bool:
+        """Whether it gets a table of its cleanings side by side."""
+        return len(self.cleanings) > 1 and bool(self.statistics)
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether it has strata, covariates, subjects or counts, so that its rows are not alike."""
+        return bool(self.strata or self.covariates or self.subjects or self.counts)
 
     @property
     def is_printed(self) -> bool:
@@ -223,7 +225,7 @@ class Dataset(NamedTuple):
         """
         return self._replace(file="", sources=[], screen=None, explain=False)
 
-    def draws(self) -> dict[str, float | None]:
+    def s_by_draw(self) -> dict[str, float | None]:
         """Map the name of each test's file to BIT's s, or to None for RIT.
 
         A *draw* is a choice of controls: RIT takes all, and BIT samples about s for each case. With
@@ -233,7 +235,8 @@ class Dataset(NamedTuple):
 
     def cells(self) -> list[tuple[str, str, str, str]]:
         """List every (cleaning, group, statistic, draw), in the order of the summary's rows."""
-        return list(itertools.product(self.cleanings, self.groups, self.statistics, self.draws()))
+        draws = self.s_by_draw()
+        return list(itertools.product(self.cleanings, self.groups, self.statistics, draws))
 
 
 def s_of_draw(draw: str) -> float | None:
@@ -290,6 +293,8 @@ def complete_entry(name: str, entry: Mapping[str, Any], resources: str) -> dict[
         "skip_absent": False,
         "covariate_model": "smooth",
         "explain": False,
+        "method": "auto",
+        "draws": 1,
     }
     spelt_out = {
         "sources": sources,
@@ -342,7 +347,7 @@ def _complete_group(name: str, group: Any) -> dict[str, Any]:
 
 
 def typed_entry(entry: Mapping[str, Any]) -> Dataset:
-    """Turn what `complete_entry` gave into a `Dataset`, and load the user's kernels."""
+    """Turn what `complete_entry` gave into a `Dataset`, and load the user's code."""
     fields = {key: value for key, value in entry.items() if key not in _SAMPLE_KEYS}
 
     fields["groups"] = {
@@ -360,13 +365,7 @@ def typed_entry(entry: Mapping[str, Any]) -> Dataset:
     }
 
     with naming(f"datasets.{entry['name']}.statistics"):
-        statistics = named_statistics(entry["statistics"])
-        kernels = {name: code for name, code in statistics.items() if code}
-        for code in kernels.values():
-            if not code.is_statistic:
-                raise ValueError(f"{code} must be a Kernel. Only a study takes a plain function.")
-    fields["statistics"] = list(statistics)
-    fields["kernels"] = kernels
+        fields["statistics"] = named_tests(entry["statistics"])
 
     fields["read"] = _read_options(entry)
     if entry["control"] is not None:

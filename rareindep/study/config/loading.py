@@ -41,6 +41,7 @@ def checked_config(
 
 def study_settings(config: Mapping[str, Any], notes: list[str], generators: Generators) -> Settings:
     """Turn the keys that any study has into typed settings, from a checked config."""
+    datasets = {name: typed_entry(entry) for name, entry in config["datasets"].items()}
     return Settings(
         seed=config["seed"],
         results=config["results"].rstrip("/"),
@@ -48,9 +49,9 @@ def study_settings(config: Mapping[str, Any], notes: list[str], generators: Gene
         paper=config["paper"],
         threads=config["threads"],
         download=typed(Retries, config["download"]),
-        datasets={name: typed_entry(entry) for name, entry in config["datasets"].items()},
+        datasets=datasets,
         studies={
-            slug(name): typed_study(name, entry, generators)
+            slug(name): typed_study(name, entry, generators, datasets)
             for name, entry in config["studies"].items()
         },
         tables={

@@ -51,10 +51,57 @@ def merge_config(defaults: Config, overrides: Mapping[str, Any]) -> tuple[Config
             del paper_entries[name]
 
     merged = _merge(defaults | {"datasets": paper_entries}, overrides)
+    paper_datasets = {name: remaining_entries.get(name) for name in paper_entries}
+    _settle_default_studies(merged, defaults, paper_datasets, overrides.get("studies"))
+
     # The user's own data must never count as the paper's.
     for name in replacing_names:
         merged["datasets"][name].pop("paper", None)
     return merged, notes
+
+
+def _settle_default_studies(
+    merged: Config, defaults: Config, paper_datasets: Config, user_studies: Any
+) -> None:
+    """Replace or drop each study of the default config that does not fit under the user's config.
+
+    `paper_datasets` are the paper's data sets, as the user has changed them.
+    """
+    if not isinstance(merged.get("studies"), Mapping):
+        return
+    user_studies = user_studies if isinstance(user_studies, Mapping) else {}
+
+    for name, study in defaults["studies"].items():
+        user_study = user_studies.get(name)
+        parameters = study.get("parameters", {})
+        source = parameters.get("dataset")
+
+        # A study with a generator of its own is the user's, and only shares the name.
+        if isinstance(user_study, Mapping) and "generator" in user_study:
+            merged["studies"][name] = _merge({}, user_study)
+        elif source in defaults["datasets"]:
+            dataset = paper_datasets.get(source)
+            original = defaults["datasets"][source]
+
+            # A user who changes only the data set must get no error from a study of ours.
+            is_kept = isinstance(dataset, Mapping) and (
+                name in user_studies
+                or _can_be_resampled_alike(dataset, original, parameters["group"])
+            )
+            if not is_kept:
+                merged["studies"].pop(name, None)
+
+
+def _can_be_resampled_alike(changed: Mapping[str, Any], original: Config, group: str) -> bool:
+    """Tell whether a changed data set still has this group, as many cases, and rows all alike."""
+    if any(changed.get(key) for key in ("stand_in", "strata", "covariates", "subjects", "counts")):
+        return False
+
+    groups = changed.get("groups")
+    expect = changed.get("expect")
+    has_group = isinstance(groups, Mapping) and group in groups
+    has_cases = isinstance(expect, Mapping) and expect.get("cases") == original["expect"]["cases"]
+    return has_group and has_cases
 
 
 def _is_users_data(entry: Mapping[str, Any], paper_entry: Config, with_paper: bool) -> bool:

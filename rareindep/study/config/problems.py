@@ -39,6 +39,8 @@ def dataset_problems(settings: Settings, reserved: Collection[str]) -> Problems:
         key = f"datasets.{dataset.name}"
         if name.casefold() in reserved or name.endswith("_features"):
             yield key, "this name is taken by one of the workflow's own files; choose another."
+        if dataset.compares_cleanings and f"{name}_cleanings" in settings.datasets:
+            yield f"{key}_cleanings", f"this name is taken by a table of {name}; choose another."
         if dataset.show not in dataset.cleanings:
             yield f"{key}.show", "must name one of the cleanings."
 
@@ -56,6 +58,8 @@ def table_problems(
     for name, dataset in settings.datasets.items():
         if dataset.statistics:
             tables_of_numbers.append(name)
+        if dataset.compares_cleanings:
+            tables_of_numbers.append(f"{name}_cleanings")
         if dataset.is_described:
             tables_of_words.append(f"{name}_features")
     tables_of_numbers += [f"studies/{name}" for name in settings.studies]
@@ -86,7 +90,8 @@ def _screen_problems(key: str, dataset: Dataset) -> Problems:
 
 def _test_problems(key: str, dataset: Dataset) -> Problems:
     """Check that the statistics, groups and design of the data set at `key` fit each other."""
-    univariate = [name for name in dataset.statistics if dataset.statistic(name).single_feature]
+    statistics = {name: test.statistic() for name, test in dataset.statistics.items()}
+    univariate = [name for name in statistics if getattr(statistics[name], "single_feature", False)]
     for group in dataset.groups.values():
         is_one_column = isinstance(group.columns, list) and len(group.columns) == 1
         if univariate and not is_one_column:
@@ -96,9 +101,15 @@ def _test_problems(key: str, dataset: Dataset) -> Problems:
     # The paper's data sets have `explain` by default, which must not stand in the way of a change.
     if dataset.explain and not dataset.explained_test and not dataset.paper:
         yield f"{key}.explain", "needs dcov or ipcov among the statistics, and no subjects."
-    # `allowances` is not empty if the data set has strata, covariates or subjects.
-    if dataset.split > 1 and (dataset.allowances or dataset.counts):
+    if dataset.split > 1 and dataset.is_adjusted:
         yield f"{key}.split", "cannot stand beside strata or covariates, subjects or counts."
+
+    for test in dataset.statistics.values():
+        if test.is_competitor and dataset.is_adjusted:
+            problem = f"{test} cannot allow for strata, covariates, subjects or counts."
+            yield f"{key}.statistics", problem
+    if dataset.draws > 1 and not dataset.s:
+        yield f"{key}.draws", "needs an s, since only BIT draws controls."
 
     try:
         dataset.roles.check()

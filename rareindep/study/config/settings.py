@@ -49,9 +49,14 @@ class Settings:
             used_code += study.code
             inputs.update(study.inputs)
         for dataset in self.datasets.values():
-            used_code += dataset.kernels.values()
+            used_code += [test.code for test in dataset.statistics.values() if test.code]
 
         return {file: digest for code in used_code for file, digest in code.sources} | inputs
+
+    @property
+    def wanted_studies(self) -> list[str]:
+        """The studies that run by default, by the same rule as the data sets."""
+        return [name for name, study in self.studies.items() if self.paper or not study.paper]
 
     @property
     def wanted(self) -> list[str]:

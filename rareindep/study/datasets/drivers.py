@@ -3,16 +3,16 @@
 import pandas as pd
 
 from rareindep.base.workers import Workers
-from rareindep.design.classes import find_classes
-from rareindep.design.design import Design
 from rareindep.design.subsampling import Subsampling
 from rareindep.engine import Procedure
 from rareindep.explanation import run_and_explain
 from rareindep.messages import cautions_among, worded
 from rareindep.reporting.spreadsheet_text import write_tsv
+from rareindep.statistics import resolve
 from rareindep.statistics.permutation_tests import Context
 from rareindep.study import store
 from rareindep.study.config.entries import Dataset
+from rareindep.study.datasets.analyse import read_design
 from rareindep.study.datasets.record import Record
 from rareindep.study.streams import stream
 
@@ -39,8 +39,7 @@ def explain_groups(
     values = store.read_array(values_file)
     by_row = store.read_arrays(rows_file)
 
-    classes = find_classes(by_row["codes"], record.labels, record.control, by_row.get("counts"))
-    design = Design.from_classes(classes, None, record.confounders(by_row))
+    design = read_design(record_file, by_row)
 
     feature_tables = []
     case_tables = []
@@ -50,9 +49,10 @@ def explain_groups(
 
         # This is the stream of `run_test`, so BIT draws the same controls.
         procedure = Procedure(
-            entry.statistic(statistic),
+            resolve(statistic),
             Context(Workers(threads), stream(seed, "test", s and float(s))),
             subsampling=Subsampling(s) if s else None,
+            method=entry.method,
             standardize=entry.standardize,
         )
         explanation, findings = run_and_explain(procedure, features, design)

@@ -24,7 +24,7 @@ def summarise(entry: Dataset, tests: Sequence[str], output: str) -> None:
             "cleaning": entry.cleanings[cleaning].name,
             "group": entry.groups[group].name,
             "statistic": statistic,
-            "s": entry.draws()[draw],
+            "s": entry.s_by_draw()[draw],
         }
         result = store.read_json(path)
         rows.append(test_columns | _result_columns(result, is_synthetic=bool(entry.stand_in)))
@@ -60,6 +60,9 @@ def _result_columns(result: Mapping[str, Any], *, is_synthetic: bool) -> dict[st
         "n_case_subjects": result.get("n_case_subjects"),
         "caution": " ".join(result.get("cautions", [])),
         "log_pvalue_se": result.get("log_pvalue_se"),
+        "draws": result.get("draws"),
+        "mean": result.get("mean"),
+        "sd": result.get("sd"),
     }
 
 

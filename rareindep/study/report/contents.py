@@ -22,6 +22,7 @@ PAGE = "index.html"
 # The functions are named and not imported, so that planning a run loads no plotting library.
 _DATASET_TABLE = "study/report/tables.py:dataset_table"
 _FEATURES_TABLE = "study/report/tables.py:features_table"
+_CLEANINGS_TABLE = "study/report/tables.py:cleanings_table"
 _STUDY_TABLE = "study/report/tables.py:study_table"
 _POWER_CURVES = "study/report/figures/studies.py:power_curves"
 
@@ -96,7 +97,7 @@ class Section(NamedTuple):
     """The tables and figures that one target makes, and that stand together on the results page.
 
     `kind` is dataset or studies, or a kind that a subclass of `Contents` adds. `is_wanted` says
-    whether the default target makes the section.
+    whether the default target makes the section, and `datasets` are those that it needs.
     """
 
     kind: str
@@ -104,6 +105,7 @@ class Section(NamedTuple):
     title: str
     items: list[PlannedTable | PlannedFigure]
     is_wanted: bool
+    datasets: tuple[str, ...] = ()
 
     @property
     def files(self) -> list[str]:
@@ -135,12 +137,14 @@ class Contents:
 
         for name, entry in settings.datasets.items():
             items = list(self._dataset_items(name, entry))
-            yield Section("dataset", name, entry.title, items, is_wanted=name in settings.wanted)
+            is_wanted = name in settings.wanted
+            yield Section("dataset", name, entry.title, items, is_wanted, datasets=(name,))
 
         for name, study in settings.studies.items():
             path = f"studies/{name}"
             items = list(self._study_items(path, study))
-            yield Section("studies", path, study.title, items, is_wanted=True)
+            is_wanted = name in settings.wanted_studies
+            yield Section("studies", path, study.title, items, is_wanted, study.datasets)
 
     def _dataset_items(self, name: str, entry: Dataset) -> Iterator[PlannedTable | PlannedFigure]:
         """Plan the tables and figures of a data set's tests, of their drivers and of its screen.
@@ -157,6 +161,15 @@ class Contents:
             yield self._table(
                 name, _DATASET_TABLE, "dataset", subject, summary, record, entry=entry
             )
+            if entry.compares_cleanings:
+                yield self._table(
+                    f"{name}_cleanings",
+                    _CLEANINGS_TABLE,
+                    "cleanings",
+                    subject,
+                    summary,
+                    entry=entry,
+                )
             if entry.is_described:
                 yield self._table(
                     f"{name}_features", _FEATURES_TABLE, "features", subject, entry=entry

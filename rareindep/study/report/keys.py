@@ -18,6 +18,11 @@ def draw_key(s: float | None) -> str:
     return f"s={s:.12g}"
 
 
+def cleaning_key(dataset: str, cleaning: str, shown: str) -> str:
+    """Start the keys of one cleaning: credit for the one that is shown, or as credit:complete."""
+    return dataset if cleaning == shown else f"{dataset}:{cleaning}"
+
+
 def group_key(dataset: str, group: str, statistic: str, s: float | None) -> str:
     """Name one test of a data set's feature group, as in credit/credit_history/dcov/s=3."""
     return f"{dataset}/{group}/{statistic}/{draw_key(s)}"

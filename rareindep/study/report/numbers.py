@@ -18,12 +18,13 @@ from rareindep.study.changes.error_models import (
     NumberKind,
     bit_statistic_error,
     derived_from,
+    moment_errors,
     rough_log_pvalue_error,
     tie_error,
 )
 from rareindep.study.config.entries import Dataset, Screening, slug
 from rareindep.study.config.studies import Study
-from rareindep.study.report.keys import group_key, study_key
+from rareindep.study.report.keys import cleaning_key, group_key, study_key
 from rareindep.study.report.results import Results, Tests
 from rareindep.study.report.text import Marked, as_latex, percent_text, rate_text, value_text
 
@@ -166,7 +167,7 @@ def _numbers_of_all_cleanings(name: str, entry: Dataset, tests: Tests) -> Iterat
     The shown cleaning has the short keys, such as credit/cases. Another's is credit:CLEANING/cases.
     """
     for cleaning, rows in tests.summary.groupby("cleaning", sort=False):
-        prefix = name if cleaning == entry.show else f"{name}:{cleaning}"
+        prefix = cleaning_key(name, str(cleaning), entry.show)
         cleaning_tests = rows.to_dict("records")
 
         numbers = list(_sample_numbers(prefix, cleaning_tests[0], tests.record.rows))
@@ -208,6 +209,10 @@ def _group_numbers(
         errors = _test_errors(key, test, test["statistic"], is_bit=not is_rit, part=prefix)
         yield from _test_numbers(key, test_name, test["value"], test, errors)
 
+        if test.get("draws", math.nan) > 1:
+            over_draws = f"{test_name} over {test['draws']:.0f} draws"
+            yield from _moment_numbers(key, over_draws, test["mean"], test["sd"], test["draws"])
+
         meaning = f"seconds of {test_name}, on {test['processor']}"
         yield value_number(f"{key}/seconds", test["seconds"], meaning, TIME)
 
@@ -219,6 +224,13 @@ def _group_numbers(
         if test["processor"] != rit["processor"]:
             meaning += ", on different processors"
         yield _share_number(f"{key}/time_ratio", test["seconds"] / rit["seconds"], meaning, TIME)
+
+
+def _moment_numbers(key: str, name: str, mean: float, sd: float, count: int) -> Iterator[Number]:
+    """Yield a statistic's mean and standard deviation over `count` independent values."""
+    mean_error, sd_error = moment_errors(sd, int(count))
+    yield value_number(f"{key}/mean", mean, f"mean of {name}", mean_error)
+    yield value_number(f"{key}/sd", sd, f"standard deviation of {name}", sd_error)
 
 
 def _screen_numbers(name: str, screening: Screening, table: pd.DataFrame) -> Iterator[Number]:
@@ -348,20 +360,32 @@ def study_numbers(results: Results) -> Iterator[Number]:
     for name, study in results.settings.studies.items():
         summary = results.summary(f"studies/{name}")
         if summary is not None:
-            yield from _rate_numbers(study, summary)
+            yield from _numbers_of_study(study, summary)
+
+
+def _numbers_of_study(study: Study, summary: pd.DataFrame) -> Iterator[Number]:
+    """Yield a study's numbers, each with its title and the mark of synthetic data."""
+    title = f"{study.title} (synthetic stand-in)" if study.is_synthetic else study.title
+    for number in _rate_numbers(study, summary):
+        meaning = f"{title}: {number.meaning}"
+        yield number._replace(meaning=meaning, is_synthetic=study.is_synthetic)
 
 
 def _rate_numbers(study: Study, summary: pd.DataFrame) -> Iterator[Number]:
-    """Yield a study's number of replications, and each rejection rate with its standard error."""
-    meaning = f"{study.title}: replications behind each rate"
+    """Yield a study's number of replications, each rate, and the moments of each statistic."""
+    meaning = "replications behind each rate"
     yield count_number(f"studies/{study.name}/replications", summary.replications.min(), meaning)
 
     for test in study.with_parameters(summary).to_dict("records"):
         key = study_key(study, test)
         test_name = key.removeprefix(f"studies/{study.name}/").replace("/", ", ")
 
-        meaning = f"{study.title}: rejection rate of {test_name}"
+        meaning = f"rejection rate of {test_name}"
         yield rate_number(f"{key}/rate", test["rate"], meaning, binomial_error(test))
 
-        meaning = f"{study.title}: its standard error for {test_name}"
+        meaning = f"its standard error for {test_name}"
         yield rate_number(f"{key}/se", test["se"], meaning, derived_from(f"{key}/rate"))
+
+        yield from _moment_numbers(
+            key, test_name, test["value"], test["value_sd"], test["replications"]
+        )

@@ -1,6 +1,7 @@
 """The layout of the tables of a data set and of a study. Headers and notation are the paper's.
 
     dataset_table     Tables 4 (p53) and 5 (credit), and the table of any other data set
+    cleanings_table   A data set's cleanings side by side
     features_table    Table 7, which says what each feature group holds
     study_table       The rejection rates of a user's study
 
@@ -22,13 +23,15 @@ import pandas as pd
 from rareindep.reporting.text import count_classes, format_pvalue
 from rareindep.statistics import resolve
 from rareindep.study import store
-from rareindep.study.config.entries import Dataset
+from rareindep.study.config.entries import Cleaning, Dataset, slug
+from rareindep.study.config.filters import Limit
+from rareindep.study.config.named_tests import NamedTest
 from rareindep.study.config.studies import Study
 from rareindep.study.datasets.record import Record
 from rareindep.study.datasets.summarise import read_summary
 from rareindep.study.frames import read_frame
 from rareindep.study.report.contents import PlannedTable
-from rareindep.study.report.keys import group_key, study_key
+from rareindep.study.report.keys import cleaning_key, group_key, study_key
 from rareindep.study.report.rendering import render
 from rareindep.study.report.tabular import Row, TableCell, Tabular, latex_tabular
 from rareindep.study.report.text import Marked, as_latex, rate_text, value_text
@@ -69,7 +72,8 @@ def dataset_table(planned: PlannedTable, summary: str, record: str) -> Tabular:
     tests = all_tests[all_tests.cleaning == entry.show]
 
     columns = ["l|", "l|", "c"] + ["c"] * len(entry.s)
-    head = [heading("Feature Group", "", "RIT", *_s_headings(entry.s))]
+    has_competitor = any(test.is_competitor for test in entry.statistics.values())
+    head = [heading("Feature Group", "", "All" if has_competitor else "RIT", *_s_headings(entry.s))]
 
     blocks = []
     for group, group_tests in tests.groupby("group", sort=False):
@@ -89,27 +93,55 @@ def _rows_of_statistic(planned: PlannedTable, tests: Sequence[SummaryRow]) -> li
         rows.append(row("controls", lambda test: f"{test['n_controls']:,}"))
     """
 
+    entry: Dataset = planned.subject
+
     def row(label: str, cell_text: Callable[[SummaryRow], str], quantity: str = "") -> Row:
         # By its quantity's key, the results page finds the paper's number to print under a cell.
         cells = []
         for test in tests:
-            test_key = group_key(planned.name, test["group"], test["statistic"], test["s"])
+            prefix = cleaning_key(slug(entry.name), test["cleaning"], entry.show)
+            test_key = group_key(prefix, test["group"], test["statistic"], test["s"])
             cell_key = f"{test_key}/{quantity}" if quantity else ""
             cells.append(TableCell(Marked(cell_text(test)), key=cell_key))
 
         # The first column is left to the group's title.
         return Row(["", Marked(label), *cells])
 
-    entry: Dataset = planned.subject
-    name = tests[0]["statistic"]
-    symbol = name if name in entry.kernels else statistic_symbol(name, is_sampled=len(tests) > 1)
+    has_bit = any(not math.isnan(test["s"]) for test in tests)
+    symbol = _symbol(entry.statistics[tests[0]["statistic"]], is_sampled=has_bit)
 
-    rows = [row(symbol, lambda test: value_text(test["value"]), quantity="statistic")]
+    rows = [row(symbol, _statistic_text, quantity="statistic")]
     if planned.options.standard_errors:
         rows.append(row("(95% interval)", _interval_text, quantity="ci_low"))
+    if entry.draws > 1 and has_bit:
+        rows.append(row("mean (sd)", _moments_text, quantity="mean"))
     rows.append(row("(p-value)", _pvalue_text, quantity="pvalue"))
-    rows.append(row("time(sec)", lambda test: value_text(test["seconds"]), quantity="seconds"))
+
+    # Times matter between RIT and BIT, and not between cleanings.
+    if len({test["cleaning"] for test in tests}) == 1:
+        rows.append(row("time(sec)", lambda test: value_text(test["seconds"]), quantity="seconds"))
     return rows
+
+
+def _symbol(test: NamedTest, is_sampled: bool) -> str:
+    """Give the label of a test's first row: the paper's symbol, or the name of the user's own."""
+    if test.code:
+        return test.name
+    if test.is_classical:
+        return f"${test.classical_symbol}$"
+    return statistic_symbol(test.name, is_sampled)
+
+
+def _statistic_text(test: SummaryRow) -> str:
+    """Print a test's statistic, which a plain function may not have given."""
+    return "" if math.isnan(test["value"]) else value_text(test["value"])
+
+
+def _moments_text(test: SummaryRow) -> str:
+    """Print the mean and the standard deviation of BIT's statistic over its draws."""
+    if math.isnan(test["mean"]):
+        return ""
+    return f"{value_text(test['mean'])} ({value_text(test['sd'])})"
 
 
 def _interval_text(test: SummaryRow) -> str:
@@ -152,6 +184,10 @@ def _dataset_note(entry: Dataset, tests: pd.DataFrame, record: Record) -> Iterat
     if entry.subjects:
         yield f"Rows with the same {', '.join(entry.subjects)} are one subject."
     yield from _cautions(entry, tests)
+
+    if entry.draws > 1:
+        yield f"The mean and sd are over {entry.draws:,} draws of the controls."
+    yield from _methods_sentence(entry, tests)
 
     if entry.counts:
         yield f"Rows are counted by {' and '.join(entry.counts)}."
@@ -207,11 +243,33 @@ def _cautions(entry: Dataset, tests: pd.DataFrame) -> Iterator[str]:
             yield str(caution)
             continue
 
-        names = []
-        for test in cautioned.to_dict("records"):
-            draw = "RIT" if math.isnan(test["s"]) else f"s = {test['s']:g}"
-            names.append(f"{entry.groups[test['group']].title} ({test['statistic']}, {draw})")
-        yield f"For {', '.join(names)}: {caution}"
+        yield f"For {_test_names(entry, cautioned)}: {caution}"
+
+
+def _test_names(entry: Dataset, tests: pd.DataFrame) -> str:
+    """Name some tests for a table's note, as in "Credit History (dcov, s = 3)"."""
+    names = []
+    for test in tests.to_dict("records"):
+        draw = "RIT" if math.isnan(test["s"]) else f"s = {test['s']:g}"
+        if len(tests.cleaning.unique()) > 1 or test["cleaning"] != entry.show:
+            draw = entry.cleanings[test["cleaning"]].name
+        names.append(f"{entry.groups[test['group']].title} ({test['statistic']}, {draw})")
+    return ", ".join(names)
+
+
+def _methods_sentence(entry: Dataset, tests: pd.DataFrame) -> Iterator[str]:
+    """Say so if RIT and BIT found their p-values in several ways, which differ in their times."""
+    rescaled = [name for name, test in entry.statistics.items() if not test.is_competitor]
+    tests = tests[tests.statistic.isin(rescaled)]
+
+    # A bound takes no permutation, whichever method it stands in for.
+    counts = tests.method.mask(tests.is_bound.astype(bool), "a bound").value_counts()
+    if len(counts) > 1:
+        methods = ", ".join(f"{method} in {count}" for method, count in counts.items())
+        yield (
+            f"The cells' p-values come from different methods ({methods}), so their times "
+            "compare different work."
+        )
 
 
 def _dataset_warning(entry: Dataset, tests: pd.DataFrame) -> str:
@@ -234,6 +292,43 @@ def _processors(tests: pd.DataFrame) -> list[str]:
 
 def _shortened(text: str, most_letters: int) -> str:
     return textwrap.shorten(text, most_letters, placeholder="...")
+
+
+# A data set's cleanings side by side
+
+
+def cleanings_table(planned: PlannedTable, summary: str) -> Tabular:
+    """Lay out the tests on all controls, with table 5's rows and a column for each cleaning."""
+    entry: Dataset = planned.subject
+    all_tests = read_summary(entry, summary)
+    tests = all_tests[all_tests.s.isna()]
+    one_of_each = tests.drop_duplicates("cleaning")
+
+    columns = ["l|", "l|"] + ["c"] * len(entry.cleanings)
+    names = [cleaning.name for cleaning in entry.cleanings.values()]
+    head = [
+        heading("Cleaning", "", *names),
+        Row(["Cases", "", *map("{:,}".format, one_of_each.n_cases)]),
+        Row(["Controls", "", *map("{:,}".format, one_of_each.n_controls)], rule_from=1),
+    ]
+
+    blocks = []
+    for group, group_tests in tests.groupby("group", sort=False):
+        blocks.append(_rows_of_group(planned, entry.groups[str(group)].title, group_tests))
+
+    sentences = [_filter_sentence(cleaning) for cleaning in entry.cleanings.values()]
+    sentences += _cautions(entry, tests)
+    warning = "Synthetic data" if entry.stand_in else ""
+    return Tabular(columns, head, _paginate(blocks), " ".join(sentences), warning)
+
+
+def _filter_sentence(cleaning: Cleaning) -> str:
+    """Say which rows a cleaning keeps."""
+    conditions = ["no missing value"]
+    for rule in cleaning.filters:
+        wanted = rule.limit if isinstance(rule, Limit) else ", ".join(rule.values)
+        conditions.append(f"{rule.column} {rule.kind.replace('_', ' ')} {wanted}")
+    return f"{cleaning.name}: {'; '.join(conditions)}."
 
 
 # Table 7: a data set's feature groups
@@ -273,7 +368,9 @@ def study_table(planned: PlannedTable, summary: str) -> Tabular:
     else:
         largest_error = max(test["se"] for test in tests)
         note = f"The largest Monte Carlo standard error is {rate_text(largest_error)}."
-    return Tabular(_study_columns(study), _study_head(study), pages, note)
+
+    warning = "Synthetic data" if study.is_synthetic else ""
+    return Tabular(_study_columns(study), _study_head(study), pages, note, warning)
 
 
 def _rows_of_rates(study: Study, tests: Sequence[SummaryRow], with_errors: bool) -> list[Row]:
@@ -318,15 +415,14 @@ def _study_columns(study: Study) -> list[str]:
 
 def _study_head(study: Study) -> list[Row]:
     """Head the columns with the statistics' titles and, if there is BIT, with each s below."""
-    titles = [TableCell(study.title_of(name), span=len(study.s) + 1) for name in study.statistics]
+    titles = [TableCell(test.title, span=len(study.s) + 1) for test in study.statistics.values()]
     if not study.s:
         return [heading(*study.swept, *titles)]
 
     draws: list[str] = []
-    for code in study.statistics.values():
-        # A user's plain function also runs on all controls, but that does not make it RIT.
-        is_plain_function = code is not None and not code.is_statistic
-        draws.append("All" if is_plain_function else "RIT")
+    for test in study.statistics.values():
+        # A competitor also runs on all controls, but that does not make it RIT.
+        draws.append("All" if test.is_competitor else "RIT")
         draws += _s_headings(study.s)
 
     blanks = [""] * len(study.swept)

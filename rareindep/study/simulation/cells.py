@@ -3,10 +3,10 @@
 A cell is one combination of the study's parameters.
 """
 
-import random
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +17,12 @@ from rareindep.design.design import Design
 from rareindep.design.inputs import check_inputs
 from rareindep.design.subsampling import Subsampling
 from rareindep.engine import Procedure
-from rareindep.statistics import resolve
-from rareindep.statistics.base import Statistic
 from rareindep.statistics.permutation_tests import Context
+from rareindep.study.config.named_tests import NamedTest
 from rareindep.study.config.studies import Generators, StudyCell, generating_function
+from rareindep.study.plain_functions import checked_outcome, seed_global_generators
 from rareindep.study.streams import stream
 from rareindep.study.user_code import UserCode, check_unchanged
-
-# A study's test is a statistic, or a user's plain function from (x, y) to a p-value.
-StudyTest = Statistic | Callable[..., Any]
 
 _ALL_ROWS = slice(None)
 
@@ -45,12 +42,11 @@ def replications(
     """Run these replications of a cell, and yield a row for each statistic and s in each."""
     check_unchanged(cell.inputs)
     generate = generating_function(cell.generator, generators)
-    tests = {name: code.load() if code else resolve(name) for name, code in cell.statistics.items()}
 
     with Workers(progress=True).bar("Replications", len(numbers)) as advance:
         for number in numbers:
             replication = _Replication(cell, number, generate, data_seed(cell, seed, number))
-            yield from _replicate(replication, tests)
+            yield from _replicate(replication)
             advance(1)
 
     # The code may read its inputs in every replication, so an edit meanwhile counts too.
@@ -71,9 +67,7 @@ def data_seed(cell: StudyCell, seed: int, number: int) -> int:
     return int(rng.integers(2**63))
 
 
-def _replicate(
-    replication: _Replication, tests: Mapping[str, StudyTest]
-) -> Iterator[dict[str, Any]]:
+def _replicate(replication: _Replication) -> Iterator[dict[str, Any]]:
     """Draw one sample and test it. All tests see the same data, and at each s the same controls."""
     cell = replication.cell
 
@@ -85,21 +79,21 @@ def _replicate(
 
     # 2. Choose the rows: all for RIT, whose s is None, and a draw of controls for each BIT.
     # A draw must hold enough controls for the kernel that takes the most.
-    m0 = max(test.m0 if isinstance(test, Statistic) else 1 for test in tests.values())
+    m0 = max(test.m0 for test in cell.statistics.values())
     rows_by_s: dict[float | None, Indices | slice] = {None: _ALL_ROWS}
     for bit_s in cell.s:
         rows_by_s[bit_s] = _draw_rows(replication, design, bit_s, m0)
 
     # 3. Run each test on each choice of rows.
-    for name, test in tests.items():
+    for name, test in cell.statistics.items():
         for s, rows in rows_by_s.items():
-            step_name = str(cell.statistics[name] or name)
+            step_name = str(test)
             if s is not None:
                 step_name += f" at s = {s:g}"
 
             # As a float, so that s = 5 and s = 5.0 name the same stream.
             rng = stream(replication.seed, name, None if s is None else float(s))
-            with _step(replication, step_name, cell.statistics[name]):
+            with _step(replication, step_name, test.code):
                 # The test gets copies, since a user's function may change what it is given.
                 value, pvalue = _run_test(test, x[rows].copy(), y[rows].copy(), design, cell, rng)
 
@@ -125,25 +119,28 @@ def _draw_rows(replication: _Replication, design: Design, s: float, m0: int) -> 
 
 
 def _run_test(
-    test: StudyTest,
+    test: NamedTest,
     x: Floats,
     y: np.ndarray,
     full_design: Design,
     cell: StudyCell,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """Give a test's statistic and p-value on x and y. A plain function has no statistic."""
-    if not isinstance(test, Statistic):
-        return np.nan, _checked_pvalue(test(x, y))
+    """Give the statistic and the p-value of a test of any kind on x and y."""
+    statistic = test.statistic()
+    if statistic is None:
+        assert test.code is not None
+        return checked_outcome(test.code.load()(x, y))
 
     # The whole sample says which label is the controls', since a draw may leave them the fewer.
     features, design = check_inputs(x, y, full_design.classes.control)
 
-    procedure = Procedure(
-        test, Context(rng=rng), method=cell.method, far_tails=cell.far_tails, interval=False
-    )
-    result = procedure.result(features, design)
-    return result.statistic, _checked_pvalue(result.pvalue)
+    procedure = Procedure(statistic, Context(rng=rng), far_tails=cell.far_tails, interval=False)
+    if test.is_classical:
+        result = procedure.classical(features, design)
+    else:
+        result = replace(procedure, method=cell.method).result(features, design)
+    return checked_outcome(result)
 
 
 @contextmanager
@@ -158,9 +155,7 @@ def _step(
     if isinstance(code, UserCode):
         code.load()  # Its imports must find its own modules, and not those of the step before.
 
-    random.seed(replication.seed)
-    words_of_32_bits = divmod(replication.seed, 2**32)
-    np.random.seed(words_of_32_bits)  # noqa: NPY002
+    seed_global_generators(replication.seed)
 
     try:
         yield
@@ -212,15 +207,3 @@ def _checked_data(drawn: Any) -> tuple[Floats, np.ndarray]:
     if y.dtype.kind == "f" and np.isnan(y).any():
         raise ValueError("it returned a y with NaN.")
     return x, y
-
-
-def _checked_pvalue(returned: Any) -> float:
-    """Take the p-value from what a test returned: a number, an array of one, or a SciPy result."""
-    values = np.asarray(getattr(returned, "pvalue", returned), dtype=object)
-    pvalue: Any = values.item() if values.size == 1 else None
-
-    # True would pass for 1, though it is a decision to reject.
-    is_number = isinstance(pvalue, int | float | np.floating) and not isinstance(pvalue, bool)
-    if not (is_number and 0 <= pvalue <= 1):
-        raise ValueError(f"it must return one p-value from 0 to 1, not {returned!r:.100}.")
-    return float(pvalue)

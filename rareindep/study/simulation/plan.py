@@ -7,6 +7,7 @@ one chunk of its replications. A user's study has a batch per cell, so a new cel
 from typing import Any, NamedTuple
 
 from rareindep.study.config.settings import Settings
+from rareindep.study.config.studies import Study
 
 # All that a batch's replications depend on, such as a `StudyCell`.
 Batch = tuple[Any, ...]
@@ -23,11 +24,14 @@ class Summary(NamedTuple):
         The ranges of replications into which every batch is split, such as "0-100".
     alpha
         The level at which a test rejects.
+    study
+        The user's study that it sums up, if it is one.
     """
 
     batches: dict[str, Batch]
     chunks: list[str]
     alpha: float
+    study: Study | None = None
 
     @property
     def files(self) -> list[str]:
@@ -47,6 +51,7 @@ def study_summaries(settings: Settings) -> dict[str, Summary]:
             batches={cell.batch: cell for cell in study.cells()},
             chunks=chunks(study.replications, study.chunk),
             alpha=study.alpha,
+            study=study,
         )
     return summaries
 

@@ -28,8 +28,8 @@ def run_chunk(
     """Run a range of a batch's replications, such as "0-100", and write their rows to `output`.
 
     When more replications are asked for, a chunk 0-40 may grow to 0-100. Its first 40 are then
-    reused, provided that they had the same batch, seed and `code`, the hash of the library, and
-    the same NumPy and SciPy, since a file goes on record under one version of each.
+    reused, provided that they had the same batch, seed and `code`, which hashes the library and
+    any data. NumPy and SciPy must be the same too, since a file is recorded under one version.
     """
     start, stop = map(int, chunk.split("-"))
     inputs = repr((batch, seed, code, np.__version__, scipy.__version__))

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rareindep.reporting.spreadsheet_text import write_tsv
+from rareindep.study.config.studies import Study
 from rareindep.study.frames import read_frame
 
 # These columns change from one replication to the next. Every other column names the cell.
@@ -59,3 +61,23 @@ def rejection_rates(runs: pd.DataFrame, cell: list[str], alpha: float) -> pd.Dat
 
     summary.insert(2, "se", standard_error(summary.rate, summary.replications))
     return summary.reset_index()
+
+
+def write_study_summary(study: Study, runs: pd.DataFrame, output: str) -> None:
+    """Write a study's rates, and the mean and standard deviation of each statistic."""
+    cell = cell_columns(runs)
+    summary = rejection_rates(runs, cell, study.alpha)[cell + RATE_COLUMNS]
+
+    # One replication without a statistic leaves no mean, rather than that of the others.
+    values = runs.groupby(cell, dropna=False, sort=False)["value"]
+    is_complete = (values.count() == values.size()).to_numpy()
+    mean_column, sd_column = study.moment_columns
+    summary[mean_column] = np.where(is_complete, values.mean(), np.nan)
+    summary[sd_column] = np.where(is_complete, values.std(), np.nan)
+    if study.is_synthetic and "data" not in study.parameters:
+        summary["data"] = "synthetic"
+
+    # The parameters and s are spelt as in the config, and so as in the keys: 5 and not 5.0.
+    spelt = study.with_parameters(summary)[list(summary)]
+    spelt["s"] = pd.Series([None, *study.s] * (len(spelt) // (len(study.s) + 1)), dtype=object)
+    write_tsv(spelt, output)

@@ -11,7 +11,6 @@ from rareindep.pairwise.coordinates import split_pair_seconds
 from rareindep.pairwise.distance_sums import pair_seconds
 from rareindep.paper.grid import PaperStudy
 from rareindep.study import store
-from rareindep.study.config.entries import s_of_draw
 from rareindep.study.download.raw_files import raw_file
 
 BYTES_PER_MB = 2**20
@@ -85,7 +84,8 @@ def pair_minutes(wildcards, input, threads, attempt):
         # BIT keeps the n1 cases, and about s controls for each.
         n1 = store.read_json(input.steps)[-1]["cases"]
         n = min(n, (1 + s) * n1)
-    elif input.get("parts") or tested_statistic(wildcards).single_feature:
+        share_of_pairs = entry(wildcards).draws
+    elif input.get("parts") or getattr(named_test(wildcards).statistic(), "single_feature", False):
         # Other jobs have summed the pairs, or the statistic needs none.
         share_of_pairs = 0
 

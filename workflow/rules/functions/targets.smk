@@ -5,8 +5,8 @@ import math
 import shutil
 
 from rareindep.paper.comparison import Compared
-from rareindep.statistics import resolve
 from rareindep.statistics.energy import EnergyStatistic
+from rareindep.study.config.studies import RESAMPLE, resampled_group
 from rareindep.study.report.contents import PlannedTable
 
 
@@ -48,8 +48,12 @@ def named_targets():
         targets["datasets"] += section_files("dataset", name)
 
     targets["provenance"] = in_results(["provenance.json"])
+    if "observations" in SETTINGS.studies:
+        targets["observations"] = section_files("studies", "studies/observations")
     if SETTINGS.studies:
-        targets["studies"] = section_files("studies")
+        targets["studies"] = []
+        for name in SETTINGS.wanted_studies:
+            targets["studies"] += section_files("studies", f"studies/{name}")
     return dict(sorted(targets.items()))
 
 
@@ -68,8 +72,8 @@ def wanted_sections():
 
 
 def is_unavailable(section):
-    """Tell whether a section is that of a data set whose download has failed."""
-    return section.kind == "dataset" and not is_available(section.name)
+    """Tell whether a section needs a data set whose download has failed."""
+    return not all(is_available(name) for name in section.datasets)
 
 
 # The inputs of a data set's jobs
@@ -79,10 +83,8 @@ def part_files(wildcards):
     """List the parts of a test's sums over pairs. Only a split RIT of dcov or ipcov has any."""
     dataset = entry(wildcards)
     is_split_rit = dataset.split != 1 and wildcards.draw == "rit"
-    is_users_kernel = wildcards.statistic in dataset.kernels
-    if not is_split_rit or is_users_kernel:
-        return []
-    if not isinstance(resolve(wildcards.statistic), EnergyStatistic):
+    test = named_test(wildcards)
+    if not is_split_rit or test.is_competitor or not isinstance(test.statistic(), EnergyStatistic):
         return []
 
     pattern = rules.pair_sums.output.sums
@@ -94,7 +96,8 @@ def part_files(wildcards):
 def unscaled_file(wildcards):
     """Give the parsed values, if the test's statistic must not see its feature standardised."""
     scaling = entry(wildcards).standardize
-    if not scaling or tested_statistic(wildcards).needs_scaling(scaling):
+    statistic = named_test(wildcards).statistic()
+    if not scaling or statistic is None or statistic.needs_scaling(scaling):
         return []
     return rules.parse.output.values.format(**wildcards)
 
@@ -114,6 +117,18 @@ def for_shown_cleaning(pattern):
         return pattern.format(dataset=wildcards.dataset, cleaning=entry(wildcards).show)
 
     return file
+
+
+def resampled_files(wildcards):
+    """List the files of the group that a study's cell draws from. Other batches have no input."""
+    batch = BATCHES[wildcards.batch]
+    if getattr(batch, "generator", None) != RESAMPLE:
+        return []
+
+    dataset, group = resampled_group(batch.parameters)
+    names = {"dataset": dataset, "cleaning": DATASETS[dataset].show, "group": group}
+    files = [rules.feature_group.output.group, rules.clean.output.rows, rules.parse.output.record]
+    return [file.format(**names) for file in files]
 
 
 def block_files(wildcards):
@@ -166,6 +181,12 @@ def compared_files(wildcards):
     for dataset in compared_datasets().values():
         files += [dataset.summary, dataset.record]
     return files
+
+
+def observations_summary(wildcards):
+    """List the summary of the study `observations`, if this run can make it."""
+    summary = f"{OUT}/summary/studies/observations.tsv"
+    return [file for file in available_results(wildcards) if file == summary]
 
 
 def document_items():

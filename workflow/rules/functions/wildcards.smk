@@ -4,7 +4,9 @@
 # Snakemake does not watch a parameter whose function takes `input`. Where such a function ignores
 # its `input`, that is why it takes it.
 from rareindep.paper.plan import summaries
-from rareindep.study.config.entries import SLUG
+from rareindep.study.config.entries import SLUG, s_of_draw
+from rareindep.study.config.named_tests import named_tests
+from rareindep.study.datasets.analyse import GroupTest
 from rareindep.study.report.text import as_plain
 from rareindep.study.runs.fingerprint import fingerprint, script_hashes
 
@@ -38,7 +40,7 @@ def batch_pattern():
 
 def table_pattern():
     """Match any table, and also a data set's dropped table, so that it is found outdated."""
-    tables_of_datasets = [f"{name}(?:_features)?" for name in DATASETS]
+    tables_of_datasets = [f"{name}(?:_features|_cleanings)?" for name in DATASETS]
     return one_of(list(CONTENTS.tables) + tables_of_datasets)
 
 
@@ -67,9 +69,28 @@ def screen_entry(wildcards):
     return shown_entry(wildcards)._replace(screen=entry(wildcards).screen)
 
 
-def tested_statistic(wildcards):
-    """Look up the job's statistic, which may be a kernel of the user's."""
-    return entry(wildcards).statistic(wildcards.statistic)
+def named_test(wildcards):
+    """Look up the job's test. A built-in one can be asked for though the config does not list it."""
+    name = wildcards.statistic
+    return entry(wildcards).statistics.get(name) or named_tests([name])[name]
+
+
+def group_test(wildcards):
+    """Give the settings of one test of a group. The number of draws does not concern RIT."""
+    s = s_of_draw(wildcards.draw)
+    dataset = entry(wildcards)
+    return GroupTest(named_test(wildcards), s, dataset.method, dataset.draws if s else 1)
+
+
+def resampled_cells(wildcards, input):
+    """Give the parameters of all cells that draw from the same data set as this job's does."""
+    cell = BATCHES[wildcards.batch]
+    if not input:
+        return []
+
+    cells = SETTINGS.studies[cell.study].cells()
+    dataset = cell.parameters["dataset"]
+    return [other.parameters for other in cells if other.parameters["dataset"] == dataset]
 
 
 def constant(value):

@@ -63,6 +63,18 @@ datasets:
     # subjects: patient # rows with the same value belong to one person
     # categories: true # screen text columns too
 
+{% set cases = [[(study.cases if study else 40) // 2, 40] | min, 2] | max %}
+{% set controls = [(study.controls if study else 2000) // 2, 3200] | min %}
+{% if not study or study.group %}
+# Do more observations help on these data? This draws rows many times, and adds controls and then cases.
+# studies:
+#   observations:
+#     generator: resample
+#     parameters: { dataset: study, group: {{ "all" if study else "Income" }}, n1: {{ [[cases // 2, 2] | max, cases] | unique | list }}, n0: {{ [[controls // 16, 4] | max, [controls // 4, 4] | max, controls] | unique | list }} }
+#     statistics: [classical_dcov, dcov]
+#     replications: 200
+
+{% endif %}
 # Your own LaTeX for results/tables/study.tex:
 # tables:
 #   study: { caption: 'Tests on \result{study/cases} cases.', label: 'tab:tests' }

@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 
 from rareindep.reporting.figures import GUIDE, groups, panels, plain, s_axis, seconds_axis, series
 from rareindep.reporting.text import count_classes
-from rareindep.statistics import resolve
 from rareindep.study.config.entries import Dataset
 from rareindep.study.datasets.summarise import read_summary
 
@@ -67,7 +66,7 @@ def _draw_statistic(column: Sequence[Axes], entry: Dataset, name: str, tests: pd
         time_axes.plot(x, rows.seconds, **style)
 
     value_axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    value_axes.set(title=plain(name) if name in entry.kernels else resolve(name).title)
+    value_axes.set(title=plain(entry.statistics[name].title))
 
     _finish_pvalue_axis(pvalue_axes)
 
