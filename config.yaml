@@ -205,7 +205,7 @@ studies:
     paper: true
     title: More observations on the credit data (beyond the paper)
     generator: resample
-    parameters: { dataset: credit, group: property_status, n1: [20, 40, 80], n0: [80, 200, 800, 3200] }
+    parameters: { dataset: credit, group: property_status, n1: [15, 30, 60], n0: [60, 200, 800, 3200] }
     statistics: [classical_dcov, dcov]
     replications: 500
     chunk: 500

@@ -137,7 +137,8 @@ def test_the_cleanings_stand_side_by_side(finished):
 
 def test_a_study_gives_each_statistics_moments(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code = "def draw(rng, mean, law): return rng.normal(size=60) + mean * (y := np.arange(60) < 20), y\n"
+    code = "def draw(rng, mean, law):\n  y = np.arange(60) < 20\n"
+    code += "  return rng.normal(size=60) + mean * y, y\n"
     statistics = ["own.py:welch", "own.py:certain", "classical_kendall"]
     parameters = {"mean": [5, 0.5], "law": "=1/2"}
     summary, runs = simulate(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rareindep.study.config.entries import complete_entry, slug, typed_entry
+from rareindep.study.config.entries import Dataset, complete_entry, slug, typed_entry
 from rareindep.study.config.merging import merge_config, with_likes_resolved
 from rareindep.study.config.problems import entry_problems, refuse
 from rareindep.study.config.schema import check_schema, read_yaml
@@ -42,6 +42,9 @@ def checked_config(
 def study_settings(config: Mapping[str, Any], notes: list[str], generators: Generators) -> Settings:
     """Turn the keys that any study has into typed settings, from a checked config."""
     datasets = {name: typed_entry(entry) for name, entry in config["datasets"].items()}
+    datasets = {
+        name: _without_unfit_competitors(entry, datasets) for name, entry in datasets.items()
+    }
     return Settings(
         seed=config["seed"],
         results=config["results"].rstrip("/"),
@@ -61,6 +64,16 @@ def study_settings(config: Mapping[str, Any], notes: list[str], generators: Gene
         record=_public_json(config),
         notes=notes,
     )
+
+
+def _without_unfit_competitors(dataset: Dataset, datasets: Mapping[str, Dataset]) -> Dataset:
+    """Keep an adjusted data set from inheriting, by `like`, the tests that cannot be adjusted."""
+    has_inherited = dataset.like and dataset.statistics == datasets[dataset.like].statistics
+    if not (has_inherited and dataset.is_adjusted):
+        return dataset
+
+    rescaled = {name: test for name, test in dataset.statistics.items() if not test.is_competitor}
+    return dataset._replace(statistics=rescaled)
 
 
 def _table_slug(name: str) -> str:

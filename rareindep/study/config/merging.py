@@ -69,6 +69,7 @@ def _settle_default_studies(
     """
     if not isinstance(merged.get("studies"), Mapping):
         return
+    merged["studies"] = dict(merged["studies"])  # It may still be the default config's own.
     user_studies = user_studies if isinstance(user_studies, Mapping) else {}
 
     for name, study in defaults["studies"].items():

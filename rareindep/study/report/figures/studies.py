@@ -108,7 +108,11 @@ def _rows_of_means(study: Study, rates: pd.DataFrame, n_down: int) -> list[list[
 def _label_of_means(study: Study, names: Sequence[str]) -> str:
     if len(names) > 1:
         return "Mean statistic"
-    return plain(study.statistics[names[0]].title.replace(" ", "\n", 1))
+
+    test = study.statistics[names[0]]
+    if test.code or test.is_classical:
+        return plain(test.title.replace(" ", "\n", 1))
+    return f"$T_{{{resolve(test.name).symbol}}}$"
 
 
 def _choose_x_parameter(study: Study) -> str:
@@ -203,7 +207,9 @@ def _panel_title(study: Study, panel_parameters: Sequence[str], rates: pd.DataFr
     parts = []
     for name in panel_parameters:
         value = rates[name].iloc[0]
-        if name != "s":
+        if study.datasets and name in ("n1", "n0"):
+            parts.append(f"{value:,} {'cases' if name == 'n1' else 'controls'}")
+        elif name != "s":
             parts.append(f"{name} = {value}")
         elif not pd.isna(value):
             parts.append(f"s = {value:g}")
