@@ -1,4 +1,4 @@
-"""Text, numbers and tables that pdflatex sets with T1 fonts and no further package."""
+"""Text, numbers and tables that pdflatex sets in any document, with no package."""
 
 import math
 import numbers
@@ -25,7 +25,28 @@ def _greek(name: str) -> str:
     return unicodedata.lookup(f"GREEK {case} LETTER {unicode_name}")
 
 
+# LaTeX's default font encoding, OT1, lacks these, so each is set in T1, which needs no package.
+_ONLY_IN_T1 = {
+    '"': r"\textquotedbl",
+    "«": r"\guillemotleft",
+    "»": r"\guillemotright",
+    "\u2039": r"\guilsinglleft",
+    "\u203a": r"\guilsinglright",
+    "\u201a": r"\quotesinglbase",
+    "„": r"\quotedblbase",
+    "Ð": r"\DH",
+    "ð": r"\dh",
+    "Þ": r"\TH",
+    "þ": r"\th",
+    "Đ": r"\DJ",
+    "đ": r"\dj",
+    "Ŋ": r"\NG",
+    "ŋ": r"\ng",
+    **{letter: rf"\k{{{base}}}" for letter, base in zip("ĄąĘęĮįŲų", "AaEeIiUu", strict=True)},
+}
+
 _REPLACEMENTS = {
+    **{sign: rf"{{\fontencoding{{T1}}\selectfont{code}}}" for sign, code in _ONLY_IN_T1.items()},
     **{special: "\\" + special for special in "&%$#_{}"},
     # Braces keep a row break before these from taking them as its arguments.
     **{special: "{" + special + "}" for special in "[]*"},
@@ -36,7 +57,6 @@ _REPLACEMENTS = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
     "`": r"\textasciigrave{}",
     "\N{MINUS SIGN}": "$-$",
     "≤": r"$\leq$",
@@ -72,7 +92,7 @@ def latex_escape(text: object) -> str:
     Returns
     -------
     str
-        LaTeX that prints it. Accented Latin letters stay, common Greek letters become maths, and
+        LaTeX that prints it. Accented Latin letters print, common Greek letters become maths, and
         other characters appear as [U+75C5].
 
     Examples

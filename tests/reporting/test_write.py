@@ -82,15 +82,19 @@ def test_latex_table(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_pdflatex_sets_every_escaped_character(tmp_path):
+@pytest.mark.parametrize("packages", ["", r"\usepackage[T1]{fontenc}\usepackage{lmodern}"])
+def test_pdflatex_sets_every_escaped_character(tmp_path, packages):
+    fonts = "lmodern.sty" if packages else "ecrm1000.tfm"
+    if subprocess.run(["kpsewhich", fonts], capture_output=True, check=False).returncode:
+        pytest.skip(f"LaTeX's {fonts} is not installed")
+
     characters = map(chr, [*range(0x400), *range(0x2000, 0x2270), 0x1F600])
     frame = pd.DataFrame(
         {"[name]": [c for c in characters if "U+" not in latex_escape(c)] + ["病"]}
     )
     write_table(frame, tmp_path / "table.tex")
     (tmp_path / "main.tex").write_text(
-        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage[utf8]{inputenc}"
-        r"\usepackage{lmodern}\begin{document}\input{table}\end{document}"
+        rf"\documentclass{{article}}{packages}\begin{{document}}\input{{table}}\end{{document}}"
     )
     command = ["pdflatex", "-interaction=nonstopmode", "main.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
