@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from rareindep.atomic import atomic_path
+from rareindep.reporting.fonts import add_fallback_fonts
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -49,6 +50,7 @@ _STYLE: Any = {
 # A legend has room for about so many characters across, and a marker takes that of so many.
 _LEGEND_WIDTH = 90
 _MARKER_WIDTH = 7
+_LEGEND_PLACE: Any = "outside lower center"
 
 
 class _NotebookFigure(Figure):
@@ -74,6 +76,7 @@ def panels(
         yield grid
 
         _add_legend(figure, grid)
+        _note_missing_characters(figure, add_fallback_fonts(figure))
         for output in outputs:
             _save(figure, output)
             figure.set_layout_engine(None)  # It is slow, so the next format reuses its result.
@@ -93,8 +96,21 @@ def _add_legend(figure: Figure, grid: Any) -> None:
     figure.legend(
         list(handle_of_label.values()),
         list(handle_of_label),
-        loc="outside lower center",
+        loc=_LEGEND_PLACE,
         ncols=n_columns,
+    )
+
+
+def _note_missing_characters(figure: Figure, characters: set[str]) -> None:
+    """Say above the legend why some characters are boxes, where every reader will see it."""
+    if not characters:
+        return
+
+    legend = figure.legends[0] if figure.legends else figure.legend([], [], loc=_LEGEND_PLACE)
+    example = f"U+{ord(min(characters)):04X}"
+    legend.set_title(
+        f"Boxes stand for characters that no installed font has, such as {example}.\n"
+        "Install a font that has them (Noto has most), and draw the figure again."
     )
 
 
