@@ -11,6 +11,8 @@ from rareindep.paper.contents import PaperContents
 from rareindep.paper.settings import load_settings
 from rareindep.paper.tables import build
 from rareindep.study.config.schema import SettingsError
+from rareindep.study.report.numbers import Number, count_number
+from rareindep.study.report.rendering import fill
 from rareindep.study.report.tables import write_table
 
 pytestmark = pytest.mark.skipif(
@@ -135,3 +137,73 @@ def test_the_authors_caption_label_note_and_standard_errors(tmp_path):
 def test_text_for_a_table_that_does_not_exist_is_refused():
     with pytest.raises(SettingsError, match="frist_order"):
         load_settings(ROOT, {"tables": {"frist_order": {"caption": "Mine."}}})
+
+
+def with_numbers(folder, body, before="", document_class="article"):
+    """Compile a document that has a count, a bound, and two keys that differ only in case."""
+    count = count_number("credit/cases", 8210, "")
+    bound = Number("a_b/s=3/pvalue", "1.5e-400", r"${\leq}\,0.001$", "", count.error)
+    twins = [count_number("age/rows", 11, ""), count_number("Age/rows", 22, "")]
+    macros = fill(TEMPLATES / "numbers.tex", numbers=[count, bound, *twins])
+    (folder / "numbers.tex").write_text(macros)
+
+    preamble = rf"\documentclass{{{document_class}}}{before}\input{{numbers}}"
+    return compile_tex(folder, rf"{preamble}\begin{{document}}{body}\end{{document}}")
+
+
+def require_tex_file(name):
+    if subprocess.run(["kpsewhich", name], capture_output=True).returncode:
+        pytest.skip(f"LaTeX's {name} is not installed")
+
+
+def test_a_number_prints_in_a_title_in_capitals(tmp_path):
+    require_tex_file("amsart.cls")
+    title = r"\title{On \result{credit/cases} cases, p\resultis{a_b/s=3/pvalue}}\maketitle Text"
+    log, text = with_numbers(tmp_path, title, document_class="amsart")
+    assert text, log[-3000:]
+    assert "ON 8,210 CASES" in text and "≤" in text and "=" not in text
+
+
+def test_a_number_prints_in_a_running_head(tmp_path):
+    body = r"\section{On \result{credit/cases} cases}Text"
+    log, text = with_numbers(tmp_path, body, before=r"\pagestyle{headings}")
+    assert text and "ON 8,210 CASES" in text, log[-3000:]
+
+
+def test_keys_that_differ_only_in_case_are_never_confused(tmp_path):
+    log, text = with_numbers(tmp_path, r"\result{age/rows} and \result{Age/rows}")
+    assert "11 and 22" in text
+    log, text = with_numbers(tmp_path, r"\uppercase{\result{age/rows}}")
+    assert text is None and "several keys have" in log.replace("\n", "")
+
+
+@pytest.mark.parametrize("taken", [r"\newtheorem{result}{Result}", r"\def\resultis{}"])
+def test_a_name_that_is_taken_is_an_error_with_the_way_out(tmp_path, taken):
+    log, text = with_numbers(tmp_path, "Text", before=taken)
+    assert text is None and "is already defined" in log and r"\def\rareindeplongnames{}" in log
+
+
+def test_the_long_names_leave_a_theorem_alone(tmp_path):
+    before = r"\newtheorem{result}{Result}\def\rareindeplongnames{}"
+    body = r"\begin{result}Of \rareindepresult{credit/cases} cases.\end{result}"
+    log, text = with_numbers(tmp_path, body, before)
+    assert text and "Result 1 Of 8,210 cases." in text, log[-3000:]
+
+
+def test_the_numbers_can_be_read_twice(tmp_path):
+    log, text = with_numbers(tmp_path, r"\uppercase{\result{credit/cases}}", r"\input{numbers}")
+    assert text and "8,210" in text, log[-3000:]
+
+
+def test_the_plain_number_can_be_computed_with(tmp_path):
+    log, text = with_numbers(tmp_path, r"\the\numexpr 2 * \resultvalue{credit/cases}\relax")
+    assert text and "16420" in text, log[-3000:]
+    log, text = with_numbers(tmp_path, r"\resultvalue{credit/casse}")
+    assert text is None and "There is no result with the key credit/casse" in log
+
+
+def test_siunitx_reads_the_plain_number_and_keeps_a_bound(tmp_path):
+    require_tex_file("siunitx.sty")
+    body = r"\num{\resultvalue{credit/cases}} and \num{\resultvalue{a_b/s=3/pvalue}}"
+    log, text = with_numbers(tmp_path, body, before=r"\usepackage{siunitx}")
+    assert text and re.search("8210 and ≤ ?1.5 ?× ?10.400", text), text or log[-3000:]
