@@ -104,7 +104,7 @@ def change_lines(folder: Path, changes: RunComparison, is_news: bool) -> Iterato
         earlier_moves = f" {file} lists those that moved before." if changes.moved else ""
         yield f"No number moved in this run.{earlier_moves}"
     elif not changes.moved:
-        yield f"None of {changes.n_compared:,} numbers moved since they were last made."
+        yield f"No number moved since it was last made ({changes.n_compared:,} compared)."
     else:
         yield f"Numbers moved since they were last made, as {file} lists:"
         yield from (f"  {line}" for line in changes.summary_lines(_MOST_MOVED_NUMBERS))

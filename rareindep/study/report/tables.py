@@ -241,9 +241,10 @@ def _cautions(entry: Dataset, tests: pd.DataFrame) -> Iterator[str]:
     for caution, cautioned in tests.groupby("caution", sort=False):
         if len(cautioned) == len(tests):
             yield str(caution)
-            continue
-
-        yield f"For {_test_names(entry, cautioned)}: {caution}"
+        elif cautioned.index.equals(_without_competitors(entry, tests).index):
+            yield f"For RIT and BIT: {caution}"
+        else:
+            yield f"For {_test_names(entry, cautioned)}: {caution}"
 
 
 def _test_names(entry: Dataset, tests: pd.DataFrame) -> str:
@@ -257,13 +258,19 @@ def _test_names(entry: Dataset, tests: pd.DataFrame) -> str:
     return ", ".join(names)
 
 
+def _without_competitors(entry: Dataset, tests: pd.DataFrame) -> pd.DataFrame:
+    names = [name for name, test in entry.statistics.items() if not test.is_competitor]
+    return tests[tests.statistic.isin(names)]
+
+
 def _methods_sentence(entry: Dataset, tests: pd.DataFrame) -> Iterator[str]:
     """Say so if RIT and BIT found their p-values in several ways, which differ in their times."""
-    rescaled = [name for name, test in entry.statistics.items() if not test.is_competitor]
-    tests = tests[tests.statistic.isin(rescaled)]
+    if entry.method != "auto":
+        return
+    rescaled = _without_competitors(entry, tests)
 
     # A bound takes no permutation, whichever method it stands in for.
-    counts = tests.method.mask(tests.is_bound.astype(bool), "a bound").value_counts()
+    counts = rescaled.method.mask(rescaled.is_bound.astype(bool), "a bound").value_counts()
     if len(counts) > 1:
         methods = ", ".join(f"{method} in {count}" for method, count in counts.items())
         yield (

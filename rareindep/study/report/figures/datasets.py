@@ -92,7 +92,7 @@ def _finish_pvalue_axis(axes: Axes) -> None:
     axes.set_ylim(bottom=0)
 
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.yaxis.set_major_formatter(lambda height, _: f"$10^{{-{height:g}}}$" if height else "1")
+    axes.yaxis.set_major_formatter(lambda height, _: f"$10^{{-{height:.0f}}}$" if height else "1")
 
 
 def _title(entry: Dataset, rit: pd.Series) -> str:
