@@ -272,6 +272,10 @@ class Procedure:
         """Find the p-value of a statistic that the caller has computed, as simulations do."""
         return self._pvalues(test)[0]
 
+    def pvalues(self, tests: BlockOfTests) -> PValues:
+        """Find the p-values of a block of statistics that the caller has computed."""
+        return self._pvalues(tests)
+
     # The classical tests, which the paper compares RIT with.
 
     def classical(self, features: Features, design: Design) -> Result:

@@ -97,7 +97,7 @@ class Harness:
         m0 = max(statistic.m0 for statistic in self._statistics)
         return Subsampling(s).draw_rows(labelled, strata, m0, rng)
 
-    def sum_tails(self, lengths: Sequence[int], shifted: "Harness") -> None:
+    def sum_tails(self, lengths: Sequence[int], shifted: "Harness | None" = None) -> None:
         """Sum ahead the pairs among the last k rows, for each k in `lengths`.
 
         The sums are of distances or angles, and are stored for the later tests whose controls are
@@ -107,7 +107,7 @@ class Harness:
         same pass. This saves time, and changes no result beyond rounding.
         """
         if self._shared_rows:
-            self._shared_rows.sum_tails(lengths, shifted._shared_rows)
+            self._shared_rows.sum_tails(lengths, shifted._shared_rows if shifted else None)
 
     def _pool(self, rows: Indices | None) -> list[PooledSample]:
         """Do the work on these rows that needs no labels, for each statistic."""

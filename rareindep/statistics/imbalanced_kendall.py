@@ -98,6 +98,20 @@ class ImbalancedKendall(Statistic):
         )
 
 
+def sum_of_mean_signs(
+    values: Floats, classes: Sequence[Indices], m: int, rng: np.random.Generator
+) -> float:
+    """Compute T_m without its test, in one stratum. Several rare classes add up their T_m."""
+    controls = np.sort(np.delete(values, np.concatenate(classes)))
+    typical_size = _typical_size(values)
+
+    total = 0.0
+    for rows in classes:
+        signs, _ = mean_signs_of_cases(values[rows], controls, m, typical_size, rng)
+        total += float(signs.mean())
+    return total
+
+
 def mean_signs_of_cases(
     cases: Floats, controls: Floats, m: int, typical_size: float, rng: np.random.Generator
 ) -> tuple[Floats, MethodNote | None]:
@@ -173,6 +187,11 @@ def _close_in(ordered: Floats, limits: Floats, lows: Indices, counts: Indices) -
             lows[k] += is_below
 
 
+def _typical_size(values: Floats) -> float:
+    """Find the size of the values at their quartiles, which outliers do not move."""
+    return float(np.abs(np.quantile(values, [0.25, 0.75])).max())
+
+
 def _tie_tolerance(values: Floats, m: int, typical_size: float) -> Floats:
     """Bound how far rounding can move a mean of m rows that truly equals each of these values."""
     return 4 * m * np.finfo(float).eps * (np.abs(values) + typical_size)
@@ -190,7 +209,7 @@ def project_on_rows(
     values: Floats, m: int, n_subsets: int, rng: np.random.Generator
 ) -> RowProjections:
     """Estimate the kernel's projections on each row, against random subsets of m of the values."""
-    typical_size = float(np.abs(np.quantile(values, [0.25, 0.75])).max())
+    typical_size = _typical_size(values)
     others = values[RandomSubsets(len(values), rng).draw(n_subsets, m)]
     as_case = _mean_signs(values, others.mean(axis=1), m, typical_size)
 

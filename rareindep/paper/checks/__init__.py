@@ -9,6 +9,7 @@ variance
     variance.py: the variances of theorems 1, 3 and 5.
 power, local_power
     power.py: the predicted power over s, and under the local alternatives of section 2.5.
+    power_blocks.py speeds up the first.
 classes
     classes.py: the test of section 2.6, for several rare classes.
 """

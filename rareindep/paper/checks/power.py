@@ -2,15 +2,19 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from rareindep.paper.checks.options import Check, LocalPower, Power, Rows
+from rareindep.paper.checks.power_blocks import Outcomes, in_blocks
 from rareindep.paper.examples import ShiftDesign, example_1
 from rareindep.paper.harness import Harness
 from rareindep.planning.effect import Effect
 from rareindep.planning.functions import local_power, power
+from rareindep.statistics import resolve
+from rareindep.statistics.scores import ScoreStatistic
 
 
 def over_s(check: Check[Power], seed: int, numbers: range) -> Rows:
@@ -25,47 +29,79 @@ def over_s(check: Check[Power], seed: int, numbers: range) -> Rows:
         for n1, s in itertools.product(options.n1, s_values)
     }
 
+    statistic = resolve(check.statistic)
+    if isinstance(statistic, ScoreStatistic) and check.design.features == 1:
+        by_replication = in_blocks(check, statistic, seed, numbers)
+    else:
+        by_replication = one_by_one(check, seed, numbers)
+
+    for number, outcomes in zip(numbers, by_replication, strict=True):
+        for n1, s in predicted:
+            outcome = outcomes[n1, s]
+            cell = {"n1": n1, "s": s or np.nan, "predicted": predicted[n1, s]}
+            yield check.row(number, outcome.value, outcome.pvalue, **cell)
+
+
+def one_by_one(check: Check[Power], seed: int, numbers: range) -> Iterator[Outcomes]:
+    """Yield the outcomes of each of these replications. All its samples have the same noise."""
+    options = check.options
+
     for number in numbers:
         rng = check.stream(seed, number)
-        noise = check.design.noise(n, rng)
+        noise = check.design.noise(options.n, rng)
+
+        outcomes: Outcomes = {}
         for n1 in options.n1:
-            x, y = example_1(rng, n, n1, check.design, noise)
+            x, y = example_1(rng, options.n, n1, check.design, noise)
             cases = np.flatnonzero(y)
             harness = Harness(x, [check.statistic], rng)
 
-            for s in s_values:
+            for s in [None, *options.s]:
                 rows = harness.draw_rows([cases], s, rng)
-                (outcome,) = harness.test(cases, rows)
-                cell = {"n1": n1, "s": s or np.nan, "predicted": predicted[n1, s]}
-                yield check.row(number, outcome.value, outcome.pvalue, **cell)
+                (outcomes[n1, s],) = harness.test(cases, rows)
+        yield outcomes
 
 
 def local(check: Check[LocalPower], seed: int, numbers: range) -> Rows:
     """Run BIT when each case is shifted with probability delta0 / sqrt(n1).
 
-    Each row also has the limit that the power should approach as n1 grows.
+    Each row also has the limit that the power should approach as n1 grows. In one replication,
+    every delta0 starts from the same rows, so that they share one pass over the pairs.
     """
     options = check.options
     design = replace(check.design, shift=options.shift)
     effect = _reference_effect(check, design)
     method = "normal" if effect.order == 1 else "spectral"
 
-    for n1, delta0 in itertools.product(options.n1, options.delta0):
-        predicted = local_power(effect, delta0, s=options.s, alpha=check.alpha)
-        cell = {"n1": n1, "delta0": delta0, "predicted": predicted}
-        n0 = round(options.s * n1)  # Only the controls that BIT would keep are drawn.
-        cases = np.arange(n1)
+    predicted = {
+        delta0: local_power(effect, delta0, s=options.s, alpha=check.alpha)
+        for delta0 in options.delta0
+    }
 
-        for number in numbers:
-            rng = check.stream(seed, n1, delta0, number)
-            x = design.noise(n1 + n0, rng)
+    for n1, number in itertools.product(options.n1, numbers):
+        rng = check.stream(seed, n1, number)
+        n = n1 + round(options.s * n1)  # Only the controls that BIT would keep are drawn.
+        noise = design.noise(n, rng)
 
-            # A shifted case lies below the controls, as the cases of example 1 do.
-            is_shifted = rng.random(n1) < delta0 / math.sqrt(n1)
-            x[cases[is_shifted], : design.active] -= design.shift
+        # The cases are alike, so it only matters how many are shifted. They are the first so many.
+        uniforms = rng.random(n1)
+        n_shifted = {
+            delta0: int(np.sum(uniforms < delta0 / math.sqrt(n1))) for delta0 in options.delta0
+        }
 
-            harness = Harness(x, [check.statistic], rng, check.precision, method)
-            (outcome,) = harness.test(cases)
+        # A shifted case lies below the controls, as the cases of example 1 do.
+        shifted_cases = noise[: max(n_shifted.values())].copy()
+        shifted_cases[:, : design.active] -= design.shift
+
+        x = np.vstack([shifted_cases, noise])
+        harness = Harness(x, [check.statistic], rng, check.precision, method)
+        harness.sum_tails([n - k for k in n_shifted.values()])
+
+        for delta0, k in n_shifted.items():
+            # A sample has k shifted cases in place of the noise's first k rows.
+            rows = np.r_[:k, len(shifted_cases) + k : len(x)]
+            (outcome,) = harness.test(cases=rows[:n1], rows=rows)
+            cell = {"n1": n1, "delta0": delta0, "predicted": predicted[delta0]}
             yield check.row(number, outcome.value, outcome.pvalue, **cell)
 
 

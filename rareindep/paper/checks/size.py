@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from rareindep.base.arrays import Floats
-from rareindep.independence import rit
 from rareindep.paper.checks.options import Centring, Check, Rows, Size
 from rareindep.paper.checks.permutations import PermutationDistribution
+from rareindep.paper.harness import Harness
 from rareindep.statistics import pooling, resolve
 from rareindep.statistics.permutation_tests import Context
 from rareindep.study.simulation.summarise import standard_error
@@ -67,7 +67,7 @@ def centring(check: Check[Centring], seed: int, numbers: range) -> Rows:
 
     x is independent of the labels, but its skew gives T_m a null mean other than 0. The uncentred
     test refers T_m to N(0, its asymptotic null variance), and so rejects too often. The centred
-    test is the library's `rit`.
+    test is that of the library's `rit`. In one replication, every n1 labels the same rows.
     """
     n = check.options.n
     statistic = resolve(check.statistic)
@@ -76,16 +76,19 @@ def centring(check: Check[Centring], seed: int, numbers: range) -> Rows:
     reference = rng.exponential(size=(n, 1))
     xi = pooling.estimate_projections(statistic, reference, Context(rng=rng))
 
-    for n1 in check.options.n1:
-        y = np.arange(n) < n1
-        null_variance = xi.variance(order=1, m0=statistic.m0, m1=statistic.m1, n0=n - n1, n1=n1)
-        null_sd = null_variance**0.5
+    null_variances = {
+        n1: xi.variance(order=1, m0=statistic.m0, m1=statistic.m1, n0=n - n1, n1=n1)
+        for n1 in check.options.n1
+    }
 
-        for number in numbers:
-            rng = check.stream(seed, n1, number)
-            x = rng.exponential(size=n)
-            result = rit(x, y, statistic, rng=rng, threads=1)
-            uncentred_pvalue = 2 * ndtr(-abs(result.statistic) / null_sd)
+    for number in numbers:
+        rng = check.stream(seed, number)
+        x = rng.exponential(size=(n, 1))
+        harness = Harness(x, [check.statistic], rng, method="auto")
 
-            yield check.row(number, result.statistic, uncentred_pvalue, n1=n1, test="uncentred")
-            yield check.row(number, result.statistic, result.pvalue, n1=n1, test="centred")
+        for n1, null_variance in null_variances.items():
+            (centred,) = harness.test(cases=np.arange(n1))
+            uncentred_pvalue = 2 * ndtr(-abs(centred.value) / null_variance**0.5)
+
+            yield check.row(number, centred.value, uncentred_pvalue, n1=n1, test="uncentred")
+            yield check.row(number, centred.value, centred.pvalue, n1=n1, test="centred")

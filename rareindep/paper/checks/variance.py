@@ -4,6 +4,7 @@ xi stands for the null variances of the kernel's projections (equation 2.5), fro
 predict the statistic's variance.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -13,13 +14,15 @@ from rareindep.paper.checks.options import Check, Rows, Variance
 from rareindep.paper.harness import Harness
 from rareindep.statistics import pooling, resolve
 from rareindep.statistics.base import Projections, Statistic
+from rareindep.statistics.imbalanced_kendall import ImbalancedKendall, sum_of_mean_signs
 from rareindep.statistics.permutation_tests import Context
 
 
 def replications(check: Check[Variance], seed: int, numbers: range) -> Rows:
     """Compute RIT's statistic, and BIT's at each s, on normal rows under the null.
 
-    Each row also has the predicted variance. The summary takes the variance of the values.
+    Each row also has the predicted variance. The summary takes the variance of the values. In one
+    replication, every entry of `classes` labels the same rows.
     """
     options = check.options
     statistic = resolve(check.statistic)
@@ -30,22 +33,32 @@ def replications(check: Check[Variance], seed: int, numbers: range) -> Rows:
     reference = rng.standard_normal((options.reference, p))
     xi = pooling.estimate_projections(statistic, reference, Context(rng=rng))
 
-    for sizes in options.classes:
-        # The rare classes are the first rows, one class after another.
-        class_ends = np.cumsum(sizes)
-        classes = np.split(np.arange(sum(sizes)), class_ends[:-1])
-        predicted = {s: _predicted_variance(statistic, xi, sizes, s) for s in s_values}
+    predicted = {
+        (tuple(sizes), s): _predicted_variance(statistic, xi, sizes, s)
+        for sizes, s in itertools.product(options.classes, s_values)
+    }
 
-        for number in numbers:
-            rng = check.stream(seed, *sizes, number)
-            x = rng.standard_normal((options.n, p))
-            harness = Harness(x, [check.statistic], rng, check.precision)
+    for number in numbers:
+        rng = check.stream(seed, number)
+        x = rng.standard_normal((options.n, p))
+        harness = Harness(x, [check.statistic], rng, check.precision)
 
-            for s, variance in predicted.items():
-                rows = harness.draw_rows(classes, s, rng)
+        for (sizes, s), variance in predicted.items():
+            # The rare classes are the first rows, one class after another.
+            class_ends = np.cumsum(sizes)
+            classes = np.split(np.arange(sum(sizes)), class_ends[:-1])
+            rows = harness.draw_rows(classes, s, rng)
+
+            # The test of T_m costs ten times as much as T_m, and only the statistic is needed.
+            if isinstance(statistic, ImbalancedKendall):
+                values = x[:, 0] if rows is None else x[rows, 0]
+                estimate = sum_of_mean_signs(values, classes, statistic.m, rng)
+            else:
                 (test,) = harness.permutation_tests(classes, rows)
-                cell = {"classes": " + ".join(map(str, sizes)), "s": s or np.nan}
-                yield check.row(number, test.estimate, np.nan, **cell, predicted=variance)
+                estimate = test.estimate
+
+            cell = {"classes": " + ".join(map(str, sizes)), "s": s or np.nan}
+            yield check.row(number, estimate, np.nan, **cell, predicted=variance)
 
 
 def _predicted_variance(
