@@ -20,7 +20,7 @@ from rareindep.paper.checks.options import Check, Power
 from rareindep.paper.examples import example_1
 from rareindep.paper.harness import Outcome
 from rareindep.statistics.permutation_tests import Context
-from rareindep.statistics.scores import ScoreStatistic, pool_scores
+from rareindep.statistics.scores import PooledScores, ScoreStatistic, pool_scores
 
 # One replication's outcomes, by n1 and s. RIT's s is None.
 Outcomes = dict[tuple[int, float | None], Outcome]
@@ -73,11 +73,11 @@ def _rit_for_each_n1(
     for n1 in check.options.n1:
         first_rows, _ = example_1(rng, most_cases, n1, check.design, noise[:most_cases])
         scores = pooled_rest.scores.with_cases(np.sort(first_rows.T))
-        x = np.vstack([first_rows, rest])
-        pooled = replace(pooled_rest, x=x, strata=Strata.single(n, 0), scores=scores)
 
-        test = pooled.test([np.arange(n1)])
-        outcomes[n1, None] = Outcome(test.estimate, procedure.pvalue(test).value)
+        # Given the scores, a test reads only the cases' rows of x.
+        pooled = replace(pooled_rest, x=first_rows, strata=Strata.single(n, 0), scores=scores)
+
+        (outcomes[n1, None],) = _test_each_column(procedure, pooled, n1)
     return outcomes
 
 
@@ -102,8 +102,13 @@ def _test_as_columns(
 
     present = Margins.from_counts(sizes[:, None], np.full((len(samples), 1), n1))
     pooled = pool_scores(statistic, x, Strata.single(len(x), 0), present=present)
+    return _test_each_column(procedure, pooled, n1)
+
+
+def _test_each_column(procedure: Procedure, pooled: PooledScores, n1: int) -> list[Outcome]:
+    """Compute T and its p-value in each column, with the first n1 rows as the cases."""
     tests = pooled.tests([np.arange(n1)])
 
     estimates = np.asarray(tests.estimate).tolist()
-    pvalues = procedure.pvalues(tests).value.tolist()
+    pvalues = procedure.normal_pvalues(tests).value.tolist()
     return [Outcome(value, pvalue) for value, pvalue in zip(estimates, pvalues, strict=True)]
