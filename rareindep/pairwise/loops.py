@@ -168,8 +168,9 @@ def _add_row_vectorised(
 
     Returns sum_j w_j d(i, j), sum_j w_j d(i, j)^2 and the number of skipped pairs.
 
-    It is all one loop, so that the other work is done while the square roots are awaited. Constants
-    are cast to `real`, as they would otherwise turn float32 into float64.
+    Distances take one loop, so that the other work is done while the square roots are awaited. For
+    angles this loop stops at the versines, and its sums are 0: `_add_angles` does the rest.
+    Constants are cast to `real`, as they would otherwise turn float32 into float64.
     """
     real = partial.dtype.type
     last_group_start = len(coordinates) - GROUP_SIZE
@@ -206,9 +207,8 @@ def _add_row_vectorised(
                 squared_chord = squared
             else:
                 squared_chord = squared * inverse_radius_i * point_table[INVERSE_RADIUS, j]
-            versine = real(0.5) * squared_chord
-            loses_digits |= versine > real(2 - _NEARLY_OPPOSITE)
-            value = angle_of(versine, real)
+            value = real(0.5) * squared_chord  # the versine
+            loses_digits |= value > real(2 - _NEARLY_OPPOSITE)
         else:
             value = np.sqrt(abs(squared))
 
@@ -217,10 +217,39 @@ def _add_row_vectorised(
         n_skipped += real(1) if loses_digits else real(0)
 
         values[k] = value
-        column_sums[k] += weight_i * value
-        total += point_table[WEIGHT, j] * value
-        squares += point_table[WEIGHT, j] * value * value
+        if not is_angle:
+            column_sums[k] += weight_i * value
+            total += point_table[WEIGHT, j] * value
+            squares += point_table[WEIGHT, j] * value * value
     return total, squares, n_skipped
+
+
+@inlined
+def _add_angles(
+    i: int, start: int, n_pairs: int, point_table: Reals, values: Reals, column_sums: Reals
+) -> tuple[np.floating, np.floating]:
+    """Turn the versine values[k] into the angle d(i, j), for j = start + k and each k < n_pairs.
+
+    Adds w_i d(i, j) to column_sums[k], and returns sum_j w_j d(i, j) and sum_j w_j d(i, j)^2. A
+    skipped pair keeps its value 0.
+
+    The processor overlaps the turns of two short loops better than those of one long one, which
+    takes half as long again.
+    """
+    real = values.dtype.type
+    weight_i = point_table[WEIGHT, i]
+
+    total = real(0)
+    squares = real(0)
+    for k in range(n_pairs):
+        j = np.uintp(start) + np.uintp(k)
+        angle = angle_of(values[k], real)
+
+        values[k] = angle
+        column_sums[k] += weight_i * angle
+        total += point_table[WEIGHT, j] * angle
+        squares += point_table[WEIGHT, j] * angle * angle
+    return total, squares
 
 
 @helper
@@ -273,6 +302,8 @@ def _add_row(
             i, start, partial, coordinates, point_table, values, column_sums, False, False
         )
     total, squares, n_skipped = sums
+    if is_angle:
+        total, squares = _add_angles(i, start, len(partial), point_table, values, column_sums)
 
     # Step 3: the skipped pairs, which have the value 0. Recomputing a true 0 does no harm.
     if n_skipped:

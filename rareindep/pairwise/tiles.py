@@ -134,7 +134,7 @@ class Tiles:
         else:
             self._laid_out, squared_norms = _centre(points, dtype, workers or Workers())
 
-        self._tile_height, self._tile_width = _tile_shape(p, self._is_direct)
+        self._tile_height, self._tile_width = _tile_shape(p, self._is_direct, dtype)
         self._point_tables = [
             _point_table(
                 self.n, dtype, squared_norms=squared_norms, weights=weights, radii=each.radii
@@ -275,12 +275,14 @@ def make_tiles(
     return Tiles(points, [Dissimilarity(points, is_angle)], weights, workers=workers)
 
 
-def _tile_shape(p: int, is_direct: bool) -> tuple[int, int]:
+def _tile_shape(p: int, is_direct: bool, dtype: type[np.floating]) -> tuple[int, int]:
     """Choose a tile's height and width for points of p coordinates. The sizes are empirical."""
     if is_direct:
         return 512, 1024
     # Small tiles stay in cache. With many coordinates, BLAS's packing of the points matters more.
-    return (256, 512) if p <= 256 else (1024, 1024)
+    if p > 256:
+        return 1024, 1024
+    return (256, 1024) if dtype is np.float32 else (256, 512)
 
 
 def _by_coordinate(points: Floats, dtype: type[np.floating]) -> Reals:
