@@ -276,6 +276,10 @@ class Procedure:
         """Find the p-value of a statistic that the caller has computed, as simulations do."""
         return self._pvalues(test)[0]
 
+    def normal_pvalue(self, test: PermutationTest) -> PValue:
+        """Find the p-value from the normal limit, without asking whether it deserves a caution."""
+        return normal.pvalues(test, self._request(test.order))[0]
+
     # The classical tests, which the paper compares RIT with.
 
     def classical(self, features: Features, design: Design) -> Result:
@@ -301,7 +305,7 @@ class Procedure:
 
         # Kendall's usual test is the normal one. That method also deals with a constant feature.
         if degrees == math.inf or test.sd == 0:
-            return correlation, normal.pvalues(test, self._request(test.order))[0]
+            return correlation, self.normal_pvalue(test)
         alternative = self._alternative(test.order)
         return correlation, normal.correlation_pvalue(correlation, degrees, alternative)
 

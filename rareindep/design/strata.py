@@ -58,7 +58,8 @@ class Strata:
     @classmethod
     def single(cls, n: int, n_cases: int) -> "Strata":
         """Return the one stratum of a plain test, in time and memory that do not grow with n."""
-        all_zero = np.broadcast_to(np.intp(0), n)
+        # Every row reads the same zero. `np.broadcast_to` does that too, but takes far longer.
+        all_zero = np.ndarray(n, np.intp, buffer=bytes(8), strides=(0,))
         return cls(of_row=all_zero, sizes=np.array([n]), n_cases=np.array([n_cases]))
 
     @classmethod

@@ -64,6 +64,10 @@ class Harness:
         for procedure, test in zip(self._procedures, tests, strict=True):
             if classical:
                 value, pvalue = procedure.classical_pvalue(test)
+            elif procedure.method == "normal":
+                # Judging the limit's accuracy takes longer than the test, and gives only a note.
+                value = test.estimate
+                pvalue = procedure.normal_pvalue(test)
             else:
                 value = test.estimate
                 pvalue = procedure.pvalue(test)
