@@ -23,7 +23,7 @@ from rareindep.findings import Findings, collect_findings, combine_by_bonferroni
 from rareindep.limits import check_duration, check_kernel_duration
 from rareindep.messages import setting
 from rareindep.pvalues import METHODS, auto, bounds, compute_pvalues, normal
-from rareindep.pvalues.base import ALTERNATIVES, PValue, PValues, Request
+from rareindep.pvalues.base import ALTERNATIVES, NO_VARIATION, PValue, PValues, Request
 from rareindep.pvalues.redrawing import USUAL_LEVEL, redraw_caution
 from rareindep.result import Result
 from rareindep.sample import Sample, check_sizes, check_width, prepare
@@ -277,8 +277,11 @@ class Procedure:
         return self._pvalues(test)[0]
 
     def normal_pvalue(self, test: PermutationTest) -> PValue:
-        """Find the p-value from the normal limit, without asking whether it deserves a caution."""
-        return normal.pvalues(test, self._request(test.order))[0]
+        """Find the normal p-value of two classes, without asking if it deserves a caution."""
+        if not test.varies:
+            return PValue(1.0, 0.0, "normal", note=NO_VARIATION)
+        log_pvalue = normal.log_pvalues(np.asarray(test.z), self._alternative(test.order))
+        return PValue.from_log(float(log_pvalue), "normal")
 
     # The classical tests, which the paper compares RIT with.
 

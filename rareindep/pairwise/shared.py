@@ -2,7 +2,8 @@
 
 A simulation tests many subsets of one sample, which mostly consist of some cases and the last so
 many rows. The last k rows are called a tail. The pairs within each tail are summed once, so that a
-subset costs only the pairs that involve its other rows, its head.
+subset costs only the pairs that involve its other rows, its head. The pairs among the cases are
+summed once too, for all the subsets that follow one another with the same cases.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,6 +20,36 @@ from rareindep.pairwise.tiles import Dissimilarity, PairSums, Tiles
 TailSums = Mapping[int, Sequence[PairSums]]
 
 
+class _PairsOfCases:
+    """The sums over the pairs of cases for all metrics, of which the latest are kept."""
+
+    def __init__(self, tiles: Tiles) -> None:
+        self._tiles = tiles
+        self._cases: Indices = np.zeros(0, np.intp)
+        self._totals = np.zeros(len(tiles.dissimilarities))
+
+    def totals(self, cases: Indices) -> Floats:
+        """Sum each dissimilarity over the ordered pairs of these rows."""
+        if not np.array_equal(cases, self._cases):
+            sums_by_metric = self._tiles.restricted_to(cases).sums(Workers())
+            self._totals = np.array([sums.row_sums.sum() for sums in sums_by_metric])
+            self._cases = cases
+        return self._totals
+
+
+class _SharedDistanceSums(TiledDistanceSums):
+    """The sums of metric number `index`, whose W for a lone subset is shared with the others."""
+
+    pairs_of_cases: _PairsOfCases
+    index: int
+
+    def within_sums(self, subsets: Indices) -> Floats:
+        if len(subsets) > 1:
+            return super().within_sums(subsets)
+        cases = self._point_of_row[subsets[0]]
+        return self.pairs_of_cases.totals(cases)[[self.index]]
+
+
 class SharedRows:
     """Rows that are prepared once, and whose metrics all come from one set of inner products.
 
@@ -31,10 +62,10 @@ class SharedRows:
         self._dtype = dtype
 
         # These hold each metric's points for all rows, and never run a pass of their own.
-        self._of_all_rows: list[TiledDistanceSums] = []
+        self._of_all_rows: list[_SharedDistanceSums] = []
         self._dissimilarities: list[Dissimilarity] = []
         for metric in metrics:
-            distance_sums = TiledDistanceSums(x, metric, Workers(), collapse=False)
+            distance_sums = _SharedDistanceSums(x, metric, Workers(), collapse=False)
             radii = metric.radii(x) if isinstance(metric, Angle) else None
             dissimilarity = Dissimilarity(distance_sums.points, metric.is_angle, radii)
             self._of_all_rows.append(distance_sums)
@@ -42,6 +73,11 @@ class SharedRows:
 
         self._tiles = Tiles(x, self._dissimilarities, dtype=dtype)
         self._tail_sums: TailSums = {0: [PairSums.empty()] * len(metrics)}
+
+        pairs_of_cases = _PairsOfCases(self._tiles)
+        for index, distance_sums in enumerate(self._of_all_rows):
+            distance_sums.pairs_of_cases = pairs_of_cases
+            distance_sums.index = index
 
     def sum_tails(self, lengths: Sequence[int], moved: "SharedRows | None" = None) -> None:
         """Sum the pairs among the last k rows, for each k in `lengths`, and keep those sums.

@@ -20,6 +20,7 @@ from rareindep.statistics import pooling, resolve
 from rareindep.statistics.base import Statistic
 from rareindep.statistics.energy import EnergyStatistic, PooledDistances
 from rareindep.statistics.permutation_tests import Context, PermutationTest, PooledSample
+from rareindep.statistics.scores import Kendall, Pearson, pool_scores_together
 
 
 class Outcome(NamedTuple):
@@ -52,7 +53,7 @@ class Harness:
             Procedure(statistic, self._context, method=method) for statistic in self._statistics
         ]
         self._shared_rows = _shared_rows(x, self._statistics, precision)
-        self._pooled_all_rows: list[PooledSample] = []  # It is filled when first needed.
+        self._pooled_all_rows: Sequence[PooledSample] = []  # It is filled when first needed.
 
     def test(
         self, cases: Indices, rows: Indices | None = None, classical: bool = False
@@ -113,18 +114,26 @@ class Harness:
         if self._shared_rows:
             self._shared_rows.sum_tails(lengths, shifted._shared_rows if shifted else None)
 
-    def _pool(self, rows: Indices | None) -> list[PooledSample]:
+    def _pool(self, rows: Indices | None) -> Sequence[PooledSample]:
         """Do the work on these rows that needs no labels, for each statistic."""
         if not self._shared_rows:
             x = self.x if rows is None else self.x[rows]
-            return [
-                pooling.pool_sample(statistic, x, self._context) for statistic in self._statistics
-            ]
+            return _pool_samples(self._statistics, x, self._context)
 
         if rows is None:
             rows = np.arange(len(self.x))
         strata = Strata.single(len(rows), 0)
         return [PooledDistances(sums, strata) for sums in self._shared_rows.distance_sums(rows)]
+
+
+def _pool_samples(
+    statistics: Sequence[Statistic], x: Floats, context: Context
+) -> Sequence[PooledSample]:
+    """Pool the rows of x for each statistic. Pearson and Kendall share one sort."""
+    by_value_or_rank = [each for each in statistics if isinstance(each, Pearson | Kendall)]
+    if len(by_value_or_rank) == len(statistics):
+        return pool_scores_together(by_value_or_rank, x)
+    return [pooling.pool_sample(statistic, x, context) for statistic in statistics]
 
 
 def _shared_rows(x: Floats, statistics: Sequence[Statistic], precision: str) -> SharedRows | None:

@@ -73,7 +73,7 @@ def energy_contrast(class_counts: Floats, equal_variances: bool = False) -> Floa
     sizes = class_counts[1:]
     weights = 1 / (1 / sizes + 1 / n0) if equal_variances else np.ones(len(sizes))
 
-    within_weights = np.r_[weights.sum(), weights]  # The controls are in every class's T.
+    within_weights = np.append(weights.sum(), weights)  # The controls are in every class's T.
     contrast = np.diag(-2 * within_weights / (class_counts * (class_counts - 1)))
     contrast[0, 1:] = contrast[1:, 0] = 2 * weights / (n0 * sizes)
     return contrast

@@ -509,6 +509,21 @@ def pool_scores(
     return PooledScores(x, strata, scores, _limit(statistic), present, residuals)
 
 
+def pool_scores_together(statistics: Sequence[ScoreStatistic], x: Floats) -> list[PooledScores]:
+    """Do what `pool_scores` does in a plain design for several statistics, and sort only once.
+
+    They must score by value or by rank, and not by a function of their own.
+    """
+    strata = Strata.single(len(x), 0)
+    tables = tabulate(x, strata)
+
+    pooled = []
+    for statistic in statistics:
+        scores = score_columns(tables, strata.sizes, by_rank=statistic.by_rank)
+        pooled.append(PooledScores(x, strata, scores, _limit(statistic)))
+    return pooled
+
+
 def pool_controls(
     statistic: ScoreStatistic, x: Any, strata: Strata, case_rows: Indices
 ) -> PooledScores:

@@ -10,7 +10,7 @@ import rareindep as ri
 from rareindep.base.workers import Workers
 from rareindep.design.strata import Strata
 from rareindep.pairwise.distance_sums import make_distance_sums
-from rareindep.pairwise.metrics import Angle, Distance
+from rareindep.pairwise.metrics import Angle, Distance, dissimilarities
 from rareindep.pairwise.shared import SharedRows
 from rareindep.statistics.energy import PooledDistances
 
@@ -85,6 +85,18 @@ def test_one_product_serves_both_metrics(p, dtype, z_error, rng):
         exact = ri.rit(x, np.arange(3000) < 100, name, method="normal")
         pooled = PooledDistances(pool, Strata.single(pool.n, 0))
         assert pooled.test(cases).z == pytest.approx(exact.z, abs=z_error)
+
+
+def test_shared_rows_sum_the_pairs_of_whichever_cases_are_asked_for(rng):
+    x = rng.normal(size=(60, 12))
+    shared = SharedRows(x, list(METRICS.values()), np.float64)
+
+    # The same positions are other rows in the second subset, and the first then comes back.
+    for rows in [np.arange(60), np.arange(20, 60), np.arange(60)]:
+        for sums, metric in zip(shared.distance_sums(rows), METRICS.values(), strict=True):
+            points = metric.points(x[rows[:10]])
+            expected = dissimilarities(points[:, None], points, metric.is_angle).sum()
+            assert sums.within_sums(np.arange(10)[None]) == pytest.approx([expected], rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["dcov", "ipcov", ri.IPCov("median")])
