@@ -268,10 +268,6 @@ class Procedure:
             n_omitted=n_rows - findings.design.whole.classes.total,
         )
 
-    def normal_pvalues(self, tests: BlockOfTests) -> PValues:
-        """Find a block's p-values from the normal limit, without judging their accuracy."""
-        return normal.pvalues(tests, self._request(tests.order))
-
     def pvalue(self, test: PermutationTest) -> PValue:
         """Find the p-value of a statistic that the caller has computed, as simulations do."""
         return self._pvalues(test)[0]

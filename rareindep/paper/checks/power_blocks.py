@@ -15,11 +15,10 @@ import numpy as np
 from rareindep.base.arrays import Floats
 from rareindep.design.strata import Margins, Strata
 from rareindep.design.subsampling import Subsampling
-from rareindep.engine import Procedure
 from rareindep.paper.checks.options import Check, Power
 from rareindep.paper.examples import example_1
 from rareindep.paper.harness import Outcome
-from rareindep.statistics.permutation_tests import Context
+from rareindep.pvalues import normal
 from rareindep.statistics.scores import PooledScores, ScoreStatistic, pool_scores
 
 # One replication's outcomes, by n1 and s. RIT's s is None.
@@ -41,16 +40,15 @@ def in_blocks(
         bit_samples = []
         for number in numbers[start : start + _BLOCK_SIZE]:
             rng = check.stream(seed, number)
-            procedure = Procedure(statistic, Context(rng=rng), method="normal")
             noise = check.design.noise(options.n, rng)
-            by_replication.append(_rit_for_each_n1(check, statistic, procedure, noise, rng))
+            by_replication.append(_rit_for_each_n1(check, statistic, noise, rng))
             bit_samples.append(
                 {(n1, s): _draw_bit_sample(check, noise, n1, s, rng) for n1, s in bit_cells}
             )
 
         for n1, s in bit_cells:
             samples = [by_cell[n1, s] for by_cell in bit_samples]
-            of_cell = _test_as_columns(statistic, procedure, samples, n1)
+            of_cell = _test_as_columns(statistic, samples, n1)
             for outcomes, outcome in zip(by_replication, of_cell, strict=True):
                 outcomes[n1, s] = outcome
         yield from by_replication
@@ -59,7 +57,6 @@ def in_blocks(
 def _rit_for_each_n1(
     check: Check[Power],
     statistic: ScoreStatistic,
-    procedure: Procedure,
     noise: Floats,
     rng: np.random.Generator,
 ) -> Outcomes:
@@ -77,7 +74,7 @@ def _rit_for_each_n1(
         # Given the scores, a test reads only the cases' rows of x.
         pooled = replace(pooled_rest, x=first_rows, strata=Strata.single(n, 0), scores=scores)
 
-        (outcomes[n1, None],) = _test_each_column(procedure, pooled, n1)
+        (outcomes[n1, None],) = _test_each_column(pooled, n1)
     return outcomes
 
 
@@ -91,9 +88,7 @@ def _draw_bit_sample(
     return x[:, 0]
 
 
-def _test_as_columns(
-    statistic: ScoreStatistic, procedure: Procedure, samples: list[Floats], n1: int
-) -> list[Outcome]:
+def _test_as_columns(statistic: ScoreStatistic, samples: list[Floats], n1: int) -> list[Outcome]:
     """Test samples that each start with n1 cases. The shorter ones end in missing values."""
     sizes = np.array([len(sample) for sample in samples])
     x = np.full((sizes.max(), len(samples)), np.nan, order="F")
@@ -102,13 +97,13 @@ def _test_as_columns(
 
     present = Margins.from_counts(sizes[:, None], np.full((len(samples), 1), n1))
     pooled = pool_scores(statistic, x, Strata.single(len(x), 0), present=present)
-    return _test_each_column(procedure, pooled, n1)
+    return _test_each_column(pooled, n1)
 
 
-def _test_each_column(procedure: Procedure, pooled: PooledScores, n1: int) -> list[Outcome]:
+def _test_each_column(pooled: PooledScores, n1: int) -> list[Outcome]:
     """Compute T and its p-value in each column, with the first n1 rows as the cases."""
     tests = pooled.tests([np.arange(n1)])
 
     estimates = np.asarray(tests.estimate).tolist()
-    pvalues = procedure.normal_pvalues(tests).value.tolist()
+    pvalues = np.exp(normal.log_pvalues(np.asarray(tests.z), "two-sided")).tolist()
     return [Outcome(value, pvalue) for value, pvalue in zip(estimates, pvalues, strict=True)]
