@@ -201,7 +201,8 @@ datasets:
 #     parameters: { n: 5000, n1: 50, df: 3, effect: [0, 0.2, 0.4] }
 #     statistics: [kendall, dcov]
 studies:
-  observations: # the paper's question, asked of real data
+  # The paper's question, asked of real data. It is left out if you remove or adjust those data.
+  observations:
     paper: true
     title: More observations on the credit data (beyond the paper)
     generator: resample

@@ -177,7 +177,7 @@ def logistic(
     return (x[:, 0] if features == 1 else x), y
 
 
-GENERATORS: dict[str, Callable[..., tuple[Floats, Indices]]] = {
+GENERATORS: dict[str, Callable[..., tuple[Floats, np.ndarray]]] = {
     "shift": shift,
     "logistic": logistic,
 }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rareindep.base.arrays import Floats, Indices
 from rareindep.study import store
@@ -36,14 +37,14 @@ class Resampler:
         n0: int,
         group: str = "all",
         shuffle: bool = False,
-    ) -> tuple[Floats, Indices]:
+    ) -> tuple[Floats, NDArray[np.bool_]]:
         """Draw (x, y) with n1 of the cases and n0 of the controls, without replacement.
 
         With `shuffle`, all n1 + n0 rows are controls, of which n1 are called cases. The null
         hypothesis then holds, so a test's rate of rejections is its size. `dataset` and `group`
         have served to choose this object's files.
 
-        The cases come first. x has the shape (n1 + n0, p), or (n1 + n0,) for one feature.
+        y is true for the cases. x has the shape (n1 + n0, p), or (n1 + n0,) for one feature.
         """
         cases, controls = self._rows_by_class
         if shuffle:
@@ -53,9 +54,8 @@ class Resampler:
             drawn_controls = rng.choice(controls, n0, replace=False)
             rows = np.concatenate([drawn_cases, drawn_controls])
 
-        y = np.zeros(n1 + n0, np.intp)
-        y[:n1] = 1
-        return self._x[rows], y
+        is_case = np.arange(n1 + n0) < n1
+        return self._x[rows], is_case
 
     def check_enough_rows(self, study: str, cells: Iterable[Mapping[str, Any]]) -> None:
         """Refuse a study if any of these cells asks for more cases or controls than there are."""
