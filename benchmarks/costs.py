@@ -82,10 +82,10 @@ def workflow() -> Iterator[Row]:
 
 def paper(credit: Path | None) -> Iterator[Row]:
     if credit:
-        config = f"datasets: {{credit: {{file: '{credit}', sources: []}}}}"
-        run = _snakemake("paper", config, "simulations", "extensions", "credit")
+        config = f"datasets: {{p53: null, credit: {{file: '{credit}', sources: []}}}}"
+        run = _snakemake("paper", config)
         shown = f"{run.seconds / 60:.1f} minutes, {run.peak_mb:,.0f} MB"
-        yield "`snakemake simulations extensions credit`", shown
+        yield "`rareindep reproduce --preset without_p53`", shown
 
 
 def _snakemake(name: str, config: str, *targets: str) -> Outcome:

@@ -106,7 +106,9 @@ def test_the_errors_of_0_3_0s_numbers_are_those_that_a_run_stores(demo):
     stored = parse_numbers(text)
 
     for key, worked_out in parse_numbers(three_columns).items():
-        if key.startswith(("extensions/size", "extensions/centring")) or "predicted" in key:
+        if key.startswith("extensions/size") or key.endswith(
+            ("mean", "mean_se", "/sd", "predicted")
+        ):
             continue  # Their errors need more than 0.3.0 stored.
         error = stored[key].error
         assert (worked_out.error.kind, worked_out.error.follows) == (error.kind, error.follows), key
