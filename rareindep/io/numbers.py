@@ -190,7 +190,8 @@ class NumberReader:
         return FileError(
             f"The value {cell} is not a number.\nCorrect it, add it to ",
             the_option("missing"),
-            " if it means missing, or choose columns without this one.",
+            " if it means missing, or choose columns without this one. Delete any second row of "
+            "the header, as of questions or units.",
         )
 
     def _quote(self, block: Block, index: int, row: int) -> str:

@@ -36,6 +36,10 @@ _LEAST_SAMPLE_LINES = 20
 _NOT_A_TABLE = re.compile(r"\s*(<(!doctype|html|\?xml)|\{\s*\"|\[\s*\{|%PDF)", re.IGNORECASE)
 # For Excel, a file may name its delimiter in a first line such as "sep=;".
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+# A cell in quotes is matched whole, so that no space within it is taken for padding.
+_IN_QUOTES = rb'"(?:[^"]++|"")*+"?'
+_QUOTED_OR_SPARE_SPACES = re.compile(rb"(?<=[ \n])(?:(%b)| +)| +(?=\n)" % _IN_QUOTES)
+_QUALTRICS_IDS = re.compile(r"""\{["']ImportId["']:""")
 _NULL_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
 
 
@@ -129,7 +133,8 @@ class DelimitedSource(Source):
         """Prepare the regular expressions that depend on the delimiter."""
         mark = re.escape(self.delimiter.encode())
         self._empty_row = re.compile(rb'\n(?:[ \t%b]|"")++(?=\n)' % mark)
-        self._padded_quote = re.compile(rb'([\n%b]) +"' % mark)
+        self._padded_quote = re.compile(rb'[\n%b] +"' % mark)
+        self._cell_in_quotes = re.compile(rb"([\n%b]) *(%b)" % (mark, _IN_QUOTES))
 
         # This matches up to the first quote that opens a cell and is not closed at a cell's end.
         no_quotes = rb'[^"]++'
@@ -153,6 +158,8 @@ class DelimitedSource(Source):
             raise FileError("The file is empty. Check that it was saved or copied completely.")
 
         header, table_start, data_start = self._locate_table(comments, rows)
+        _refuse_qualtrics_rows(sample[data_start : data_start + 2])
+
         has_header_row = data_start > table_start
         if table_start > 0 or any(comments):
             first_line = sample[table_start].lines_before + 1
@@ -316,12 +323,19 @@ class DelimitedSource(Source):
         # With a line break before it, the first line matches the patterns like any other.
         data = self._empty_row.sub(b"\n", b"\n" + data)
 
-        if self._is_padded:
-            if self.delimiter == " ":
-                data = re.sub(rb"  +", b" ", data)
-                data = data.replace(b"\n ", b"\n").replace(b" \n", b"\n")
-            elif b'"' in data and b' "' in data:  # The search for one byte is the quicker.
-                data = self._padded_quote.sub(rb'\1"', data)
+        if not self._is_padded:
+            return data[1:]
+
+        has_quotes = b'"' in data
+        if self.delimiter != " ":
+            # The searches go from the quickest to the slowest.
+            if has_quotes and b' "' in data and self._padded_quote.search(data):
+                data = self._cell_in_quotes.sub(rb"\1\2", data)
+        elif has_quotes:
+            data = _QUOTED_OR_SPARE_SPACES.sub(rb"\1", data)
+        else:  # This does the same several times as fast.
+            data = re.sub(rb"  +", b" ", data)
+            data = data.replace(b"\n ", b"\n").replace(b" \n", b"\n")
         return data[1:]
 
     def _parse(self, data: bytes, first_line: int, wanted: Mapping[int, Hint]) -> pa.Table:
@@ -408,6 +422,16 @@ class DelimitedSource(Source):
         if record is None:
             return f"a line after {first_line}"
         return f"line {first_line + record.lines_before}"
+
+
+def _refuse_qualtrics_rows(first_rows: list[layout.ParsedRow]) -> None:
+    """Refuse the questions and their ids that Qualtrics writes below the columns' names."""
+    for row in first_rows:
+        if any(_QUALTRICS_IDS.match(cell) for cell in row.cells):
+            raise FileError(
+                f"The header has several rows, down to line {row.lines_to_end}, as in an export "
+                "from Qualtrics. Keep the row of names, and delete the questions and the ImportIds."
+            )
 
 
 def _count_lines_below_comments(data: bytes) -> int:
