@@ -76,7 +76,7 @@ class Caution(Note):
 
 
 class DetailNote(Note):
-    """A note that most rows of a screen have. Its table keeps it, and the command sums it up."""
+    """A note that is routine in a screen. Its table keeps it, and the command does not print it."""
 
 
 class MethodNote(Message):

@@ -9,12 +9,12 @@ import numpy as np
 from rareindep.base.arrays import Floats
 from rareindep.base.machine import check_fits
 from rareindep.data import cautions, scale_checks
-from rareindep.data.columns import Column, Features, Kind
+from rareindep.data.columns import Column, Features, Kind, are_no_and_yes
 from rareindep.data.scaling import Scaling, scaled_rows
 from rareindep.design.classes import Classes
 from rareindep.design.design import Design
 from rareindep.errors import InputError, UntestableError
-from rareindep.messages import Message, Note
+from rareindep.messages import DetailNote, Message, Note
 from rareindep.statistics.base import Statistic
 from rareindep.statistics.energy import EnergyStatistic, IPCov
 
@@ -128,7 +128,8 @@ def code_categories(
         notes += cautions.level_notes(column)
         if len(codes) == 2:
             no, yes = (column.levels[int(code)] for code in codes)
-            notes.append(Note(f"In {column.name!r}, {yes!r} counts as 1 and {no!r} as 0."))
+            note_type = DetailNote if are_no_and_yes([no, yes]) else Note
+            notes.append(note_type(f"In {column.name!r}, {yes!r} counts as 1 and {no!r} as 0."))
     return x, notes
 
 

@@ -29,8 +29,11 @@ from rareindep.messages import (
     JoinedNotes,
     Message,
     PrecisionNote,
+    worded,
 )
+from rareindep.pvalues.counting import COUNTED_NOTE
 from rareindep.pvalues.multiplicity import adjust_pvalues
+from rareindep.pvalues.saddlepoint import EXACT_NOTE
 from rareindep.reporting.screen_text import (
     describe_cautions,
     describe_comparisons,
@@ -109,7 +112,9 @@ def run(source: Input, grouping: GroupOptions, request: Screen, report: Report) 
 
     for message in rows.notes:
         note(message)
-    _note_untested(table)
+    _note_untested(table, row_notes)
+    if table.pvalue.isna().all():
+        raise ValueError("Nothing could be tested, for the reasons above.")
     if not report.has_seed and _is_random(table, request):
         note(f"--seed {table.attrs['seed']} repeats this run.")
 
@@ -198,9 +203,16 @@ def _ranked_table(
     return table, [joined.notes if joined else () for joined in typed_notes]
 
 
-def _note_untested(table: pd.DataFrame) -> None:
+def _note_untested(table: pd.DataFrame, row_notes: list[Sequence[str]]) -> None:
     """Name the features that have no p-value, with one note for each reason."""
-    for reason, rows in table[table.pvalue.isna()].groupby("note", sort=False):
+    untested = table[table.pvalue.isna()]
+    reasons = []
+    for row in untested.index:
+        # Which statistic would have been used is no part of the reason.
+        causes = [text for text in row_notes[row] if not isinstance(text, DcovFallbackNote)]
+        reasons.append(worded(JoinedNotes.from_notes(causes), "command"))
+
+    for reason, rows in untested.assign(note=reasons).groupby("note", sort=False):
         names = rows.feature.unique().tolist()
         verb = "was" if len(names) == 1 else "were"
         classes = f" for {listed(rows['class'].unique().tolist())}" if "class" in rows else ""
@@ -294,19 +306,31 @@ def _printed_columns(table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _note_rows(shown: pd.DataFrame, row_notes: list[Sequence[str]]) -> None:
-    """Print the notes of these rows of the ranked table, once for all features that share them."""
-    # Standard errors and details differ by row, and --output keeps them. Cautions come last.
-    not_printed = (PrecisionNote, DetailNote, Caution)
+    """Print each note on these rows of the ranked table once, with the features that have it."""
+    rows_by_note: dict[str, list[int]] = {}
+    for row in shown.index:
+        for message in filter(_is_printed, row_notes[row]):
+            rows_by_note.setdefault(message, []).append(row)
 
-    features_by_notes: dict[JoinedNotes, list[object]] = {}
-    for row, feature in zip(shown.index, shown.feature, strict=True):
-        printed = [message for message in row_notes[row] if not isinstance(message, not_printed)]
-        notes = JoinedNotes.from_notes(printed)
-        if notes:
-            features_by_notes.setdefault(notes, []).append(feature)
+    for message, rows in rows_by_note.items():
+        names = listed(shown.feature[rows].unique().tolist())
+        if names in message:  # It names its feature itself.
+            prefix = ""
+        elif len(rows) == len(shown) > 1:
+            prefix = "Every row shown: "
+        else:
+            prefix = f"{names}: "
+        note(Message(prefix, JoinedNotes.from_notes([message]), "."))
 
-    for notes, features in features_by_notes.items():
-        note(Message(f"{listed(dict.fromkeys(features))}: ", notes, "."))
+
+def _is_printed(message: str) -> bool:
+    """Tell whether a row's note belongs under the printed table. --output keeps them all.
+
+    Cautions come at the very end. That a p-value is exact, or how precise it is, asks nothing of
+    the reader.
+    """
+    is_set_aside = isinstance(message, PrecisionNote | DetailNote | Caution)
+    return not is_set_aside and message not in (EXACT_NOTE, COUNTED_NOTE)
 
 
 def _print_levels(names: list[str], loaded: Loaded, request: Screen) -> None:

@@ -123,10 +123,15 @@ def typed_levels(
 
     levels = [level for level, _ in counts.most_common()]
     # "Yes" is 1 even where it is the commoner, so that an effect has the sign that one expects.
-    if tuple(level.casefold() for level in reversed(levels)) in _NO_AND_YES:
+    if are_no_and_yes(levels[::-1]):
         levels.reverse()
     codes: dict[str, float] = {level: code for code, level in enumerate(levels)}
     return Column(name, Kind.CATEGORY, tuple(levels)), codes
+
+
+def are_no_and_yes(levels: Sequence[str]) -> bool:
+    """Tell whether the levels are a word for no and then its word for yes."""
+    return tuple(level.casefold() for level in levels) in _NO_AND_YES
 
 
 def has_a_level_per_row(counts: Counter[str]) -> bool:

@@ -71,10 +71,17 @@ def unsure_shifts(tested: pd.DataFrame, statistic: str) -> pd.Series:
     """Flag the rows that a test for a shift finds, though their interval includes 0.
 
     The tests for a shift are kendall and pearson, and a row is found if its adjusted p-value is at
-    most the level. The cases of such a row may differ in spread alone.
+    most the level. The cases of such a row may differ in spread alone, unless the feature is 0 or
+    1, whose mean settles its spread.
     """
     interval_has_zero = (tested.ci_low < 0) & (tested.ci_high > 0)
-    return tested.is_found & interval_has_zero & (statistic in SHIFTS)
+    is_unsure = tested.is_found & interval_has_zero & (statistic in SHIFTS)
+    if "case_nonzero" not in tested:  # An older release stored the table.
+        return is_unsure
+
+    is_binary_in_cases = tested.case_mean == tested.case_nonzero
+    is_binary_in_controls = tested.control_mean == tested.control_nonzero
+    return is_unsure & ~(is_binary_in_cases & is_binary_in_controls)
 
 
 def describe_comparisons(table: pd.DataFrame, each: str | None) -> str:
