@@ -59,6 +59,7 @@ def _read_options(arguments: dict[str, Any]) -> "ReadOptions":
         header=not arguments["no_header"],
         missing=tuple(arguments["missing"] or ()),
         missing_label=tuple(arguments["missing_label"] or ()),
+        unweighted=arguments["unweighted"],
     )
 
 
@@ -168,6 +169,7 @@ def test(
     missing: options.Missing = None,
     missing_label: options.MissingLabel = None,
     no_header: options.NoHeader = False,
+    unweighted: options.Unweighted = False,
     layer: options.Layer = None,
     features_in_rows: options.FeaturesInRows = False,
     samples: options.Samples = None,
@@ -277,6 +279,7 @@ def screen(
     missing: options.Missing = None,
     missing_label: options.MissingLabel = None,
     no_header: options.NoHeader = False,
+    unweighted: options.Unweighted = False,
     layer: options.Layer = None,
     features_in_rows: options.FeaturesInRows = False,
     samples: options.Samples = None,
@@ -362,6 +365,7 @@ def plan(
     missing: options.Missing = None,
     missing_label: options.MissingLabel = None,
     no_header: options.NoHeader = False,
+    unweighted: options.Unweighted = False,
     layer: options.Layer = None,
     features_in_rows: options.FeaturesInRows = False,
     samples: options.Samples = None,
@@ -415,6 +419,7 @@ def init(
     missing: options.Missing = None,
     missing_label: options.MissingLabel = None,
     no_header: options.NoHeader = False,
+    unweighted: options.Unweighted = False,
     layer: options.Layer = None,
     features_in_rows: options.FeaturesInRows = False,
     samples: options.Samples = None,

@@ -132,6 +132,7 @@ Samples = Annotated[
 ]
 Id = Annotated[str | None, _file_option("--id", "Its column of ids. Default: its first.")]
 NoHeader = Annotated[bool, _file_option("--no-header", "Columns are then named 1, 2, ...")]
+Unweighted = Annotated[bool, _file_option("--unweighted", "Ignore an SPSS file's weights.")]
 
 
 def check_alpha(alpha: float) -> None:

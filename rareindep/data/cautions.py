@@ -5,13 +5,14 @@ None of them changes a result. Every threshold here is a choice.
 
 import re
 import unicodedata
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rareindep.base.arrays import Floats
+from rareindep.base.unassigned_reads import unassigned_reads
 from rareindep.data.columns import Column, Features, Kind, as_number, listed
 from rareindep.messages import Note, Term, option
 
@@ -30,7 +31,17 @@ _LEAST_UNNAMED_SUBJECTS = 20
 _MOST_SUBJECTS_PER_ROW = 0.95
 _FIRST_ROWS = 200  # Only these are searched for runs.
 
-_AGE_NAME = re.compile(r"(?i)(^|[\W_])age([\W_]|$)(?!group|band|class|cat)")
+# Whole numbers are known as codes of groups by their column's name, or by having few values.
+_CODE_NAME = re.compile(r"(?i)(^|[\W_])(code|site|cent(er|re)|batch|region|zip|postcode)([\W_]|$)")
+_QUANTITY_NAME = re.compile(
+    r"(?i)(^|[\W_])(age([\W_]|$)(?!group|band|class|cat)|number[\W_]?of|count([\W_]|$))"
+)
+_MOST_CODES = 30
+_THIN_TAIL = 0.25  # A count's largest value has under this share of an average value's rows.
+
+_SUBTOTAL = re.compile(
+    r"(?i)\b(sub)?totals?\b|^\W*(all( \w+)?|both sexes|overall|sum|summe|(ins)?gesamt)\W*$"
+)
 _MOST_LEVELS_COMPARED = 20_000
 _WORDS_FOR_MISSING = ("na", "n/a", "nan", "null", "<na>", "?", ".")
 _LEAST_DIFFERENT_COUNTS = 5  # Fewer are as likely to be grades or kinds.
@@ -226,6 +237,26 @@ def total_notes(count_columns: Sequence[NDArray[Any]]) -> list[Note]:
     return [note]
 
 
+def subtotal_notes(name: Hashable, levels: Iterable[Hashable]) -> list[Note]:
+    """Point out a level such as "Total" or "All ages", whose rows may repeat the others."""
+    for level in levels:
+        if isinstance(level, str) and _SUBTOTAL.search(level):
+            note = Note(
+                f"Some rows have {level!r} in {name!r}. If they are totals of other rows, remove "
+                "them, or those count twice."
+            )
+            return [note]
+    return []
+
+
+def unassigned_read_notes(features: Features) -> list[Note]:
+    """Point out features such as "__no_feature", which a file's reader would have left out."""
+    names = unassigned_reads(features.names)
+    if not names:
+        return []
+    return [Note(f"Leave out {listed(names)}: reads that were assigned to no gene are no feature.")]
+
+
 def covariate_notes(covariates: Features) -> list[Note]:
     """Point out covariates whose numbers may be codes of groups, or whose levels are misspelt."""
     notes = []
@@ -247,15 +278,24 @@ def covariate_notes(covariates: Features) -> list[Note]:
 
 
 def _could_be_codes(column: Column, values: Floats) -> bool:
-    """Tell whether a column has three or more different whole numbers, and is not an age.
+    """Tell whether a column of whole numbers may only name groups, as sites 1 to 9 do.
 
-    Two values give the same fit whether they are numbers or codes, and years are never codes.
+    Two values give the same fit whether they are numbers or codes. Unless the name settles it, many
+    values are a measurement, and values that start at 0 and thin out are a count.
     """
-    if column.kind is not Kind.NUMBER or _AGE_NAME.search(str(column.name)):
+    name = str(column.name)
+    if column.kind is not Kind.NUMBER or _QUANTITY_NAME.search(name):
         return False
 
     known = values[np.isfinite(values)]
-    if not len(known) or not (known == np.floor(known)).all():
+    if (known != np.floor(known)).any():
         return False
-    # A value strictly between the extremes is a third one.
-    return bool(((known > known.min()) & (known < known.max())).any())
+
+    distinct, frequencies = np.unique(known, return_counts=True)
+    if len(distinct) <= 2:
+        return False
+    if has_id_name(name) or _CODE_NAME.search(name):
+        return True
+
+    is_count = distinct[0] == 0 and frequencies[-1] < _THIN_TAIL * frequencies.mean()
+    return len(distinct) <= _MOST_CODES and not is_count

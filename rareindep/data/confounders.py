@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices
-from rareindep.data.cautions import covariate_notes, spelling_notes, total_notes
+from rareindep.data.cautions import covariate_notes, spelling_notes, subtotal_notes, total_notes
 from rareindep.data.columns import Features, Kind, as_numbers, listed
 from rareindep.data.containers import (
     anndata_features,
@@ -86,6 +86,8 @@ class Confounders:
         notes = []
         for grouping in (*strata, *subjects):
             notes += spelling_notes(grouping.name, grouping.levels)
+        for grouping in strata:
+            notes += subtotal_notes(grouping.name, grouping.levels)
 
         if covariates and covariates.columns:
             names += covariates.names
@@ -243,7 +245,26 @@ def find_inputs(
         counts=_as_counts(columns["counts"]),
         covariate_model=covariate_model,
     )
+    if columns["counts"]:
+        others = [("y", y), *columns["covariates"], *columns["subjects"]]
+        notes = _subtotal_notes_of_counts(x, others)
+        confounders = replace(confounders, notes=(*confounders.notes, *notes))
     return x, y, confounders
+
+
+def _subtotal_notes_of_counts(x: Any, others: NamedColumns) -> list[Note]:
+    """Look for the marks of subtotals in a table of counts: in the text of x, and in `others`."""
+    columns = list(others)
+    if hasattr(x, "columns") or hasattr(x, "name"):  # Only a frame or a series may hold text.
+        columns += _split_into_columns(x, "x", x)
+
+    notes = []
+    for name, values in columns:
+        cells = np.asarray(values)
+        if cells.dtype.kind in "OUT":
+            texts = dict.fromkeys(cell for cell in cells.tolist() if isinstance(cell, str))
+            notes += subtotal_notes(name, texts)
+    return notes
 
 
 def named_roles(n: int, y: Any, strata: Any, covariates: Any, subjects: Any, counts: Any) -> Roles:

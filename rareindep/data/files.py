@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rareindep.base.arrays import Floats
+from rareindep.base.arrays import Floats, Indices
 from rareindep.base.machine import check_fits
-from rareindep.data.cautions import MOST_IDENTIFIERS, has_id_name, id_notes
+from rareindep.data.cautions import MOST_IDENTIFIERS, has_id_name, id_notes, subtotal_notes
 from rareindep.data.columns import Column, Features, Kind, has_a_level_per_row, listed, typed_levels
 from rareindep.data.confounders import Confounders, Grouping, whole_counts
 from rareindep.data.groups import Groups
@@ -173,8 +173,10 @@ class DataFile:
 
         self._reader_notes: list[str] = []
         self._id_notes = []
-        if request.block == 0:  # The other blocks would only repeat it.
+        self._subtotal_notes = []
+        if request.block == 0:  # The other blocks would only repeat these.
             self._id_notes = self._find_id_notes(skipped=[*self._aside, *all_features])
+            self._subtotal_notes = self._find_subtotal_notes(chosen)
 
         # 4. Prepare the codes of the columns of text. All three dicts go by a column's index.
         self._codes_of_levels: dict[int, Any] = {}
@@ -194,6 +196,10 @@ class DataFile:
         if source.weights is None:
             return []
         name = self._names[source.weights]
+        if self._table.options.unweighted:
+            source.note(f"The file's weights, {name!r}, are ignored, so each row counts once.")
+            return []
+
         source.note(Note(f"The file weights its rows by {name!r}, which is used as counts."))
         return [source.weights]
 
@@ -249,10 +255,27 @@ class DataFile:
                     return notes
         return []
 
+    def _find_subtotal_notes(self, chosen: Selection) -> list[Note]:
+        """Look for a word such as "Total" in a table of counts, even in columns that are not used.
+
+        A column that is read as numbers refuses any word. The label and the strata get such a note
+        with or without counts, and so get none here.
+        """
+        if not self._counts:
+            return []
+        numbers = set(chosen.features).difference(chosen.categories)
+        skipped = {self._label, *self._strata, *numbers}
+        indices = [index for index in range(len(self._names)) if index not in skipped]
+
+        notes = []
+        for index, words in self._table.words(indices).items():
+            notes += subtotal_notes(self._names[index], words)
+        return notes
+
     @property
     def notes(self) -> list[str]:
-        """The notes on how the file was read, and on any id of subjects in it."""
-        return [*self._reader_notes, *self._id_notes]
+        """The notes on how the file was read, and on any subtotals or id of subjects in it."""
+        return [*self._reader_notes, *self._subtotal_notes, *self._id_notes]
 
     @property
     def columns(self) -> list[Column]:
@@ -348,8 +371,7 @@ class DataFile:
                 )
 
         counts = [
-            whole_counts(all_read.values[:, places[index]], self._names[index])
-            for index in self._counts
+            self._whole_counts(all_read.values[:, places[index]], index) for index in self._counts
         ]
         return Confounders.from_columns(
             strata=[grouping(index) for index in self._strata],
@@ -358,6 +380,19 @@ class DataFile:
             counts=counts,
             covariate_model=self._request.roles.covariate_model,
         )
+
+    def _whole_counts(self, values: Floats, index: int) -> Indices:
+        """Check a column of counts. If the file chose it and not the user, name the way out."""
+        name = self._names[index]
+        fractions = values[values > np.floor(values)]
+        if len(fractions) and not self._request.roles.counts:
+            raise FileError(
+                f"{self.path}: The file weights its rows, but not by counts: {name!r} has "
+                f"{fractions[0]:g}. No test here allows for survey weights. ",
+                setting("unweighted", True),
+                " counts each row once, which tests the sample and not the population.",
+            )
+        return whole_counts(values, name)
 
     def _tables(self, indices: list[int]) -> Iterator[Table]:
         """Read these columns in batches. The first whole pass also types the categories.

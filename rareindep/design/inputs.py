@@ -11,13 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rareindep.data.cautions import count_notes, id_notes, label_notes, left_out_note
+from rareindep.data.cautions import (
+    count_notes,
+    id_notes,
+    label_notes,
+    left_out_note,
+    unassigned_read_notes,
+)
 from rareindep.data.columns import Features, Kind
 from rareindep.data.confounders import Confounders
 from rareindep.data.containers import as_features, order_note
 from rareindep.data.labels import checked_labels, choose_control, count_labels
 from rareindep.data.missing import check_dropped, missing_cells
 from rareindep.design.classes import find_classes
+from rareindep.design.depth import depth_notes
 from rareindep.design.design import Design
 from rareindep.errors import InputError, UntestableError, check_choice
 from rareindep.messages import Note
@@ -42,6 +49,8 @@ def check_inputs(
     design = find_design(y, len(features), control, nan_policy, confounders)
     if design.subjects is None:
         notes += id_notes(features)
+    notes += unassigned_read_notes(features)
+    notes += depth_notes(features, design)
     design = design.with_notes(*notes)
 
     features, design, fitted = complete_cases(features, design, nan_policy)
@@ -72,6 +81,11 @@ def find_design(
 
     label_counts = count_labels(codes, labels, frequencies)
     control = choose_control(label_counts, control, each)
+    if control not in label_counts:
+        raise InputError(
+            f"Too few controls: every row has the label {next(iter(label_counts))!r}, and none has "
+            f"{control!r}. A test needs at least 1 control, and at least 2 for dcov and ipcov."
+        )
     notes += label_notes(list(label_counts))
     if not each and frequencies is None:
         notes += count_notes(label_counts)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from rareindep.base.unassigned_reads import unassigned_reads
 from rareindep.errors import FileError
 from rareindep.io.names import ColumnNames
 from rareindep.io.source import (
@@ -74,6 +75,7 @@ class Selector:
         self._header = header
         self._profiles = profiles
         self._categories = categories
+        self._unassigned_reads = unassigned_reads(header.names)
 
     def select(self, named: Sequence[int], candidates: Sequence[int]) -> Selection:
         """Choose the named columns, and those of the candidates that hold features."""
@@ -145,6 +147,8 @@ class Selector:
         """Say why a column that was not named is no feature, or give None if it is one."""
         if index in self._source.set_apart:
             return self._source.set_apart[index]
+        if self._header.names[index] in self._unassigned_reads:
+            return "unassigned reads"
 
         profile = self._profiles[index]
         if profile.kind == NUMBERS and self._header.is_index(index) and not profile.has_fractions:

@@ -37,6 +37,8 @@ class ReadOptions:
         joined by id, and samples that only one file has are left out with a note.
     id : str, optional
         The column of ids in that file. The default is its first.
+    unweighted : bool, default False
+        Count each row once, although an SPSS file names a weight variable.
     """
 
     delimiter: str | None = None
@@ -50,6 +52,7 @@ class ReadOptions:
     features_in_rows: bool = False
     samples: str | None = None
     id: str | None = None
+    unweighted: bool = False
 
 
 @dataclass(frozen=True)

@@ -185,6 +185,22 @@ class TableFile:
             texts = pc.utf8_trim_whitespace(texts)
         return texts.dictionary_encode().to_pandas().array
 
+    def words(self, indices: Sequence[int]) -> dict[int, list[str]]:
+        """List the distinct cells that have a letter in each of these columns, in one pass."""
+        source = self.source
+        wanted = {index: AS_STORED for index in indices if source.kinds.get(index) != NUMBERS}
+        if not wanted:
+            return {}
+
+        words: dict[int, set[str]] = {index: set() for index in wanted}
+        with naming(self.path), closing(source.blocks(wanted)) as blocks:
+            for block in blocks:
+                for index, cells in block.cells.items():
+                    if pa.types.is_string(cells.type):
+                        has_letter = pc.match_substring_regex(cells, r"\pL")
+                        words[index].update(cells.filter(has_letter).unique().to_pylist())
+        return {index: sorted(texts) for index, texts in words.items()}
+
     def _check_label(self, label: int, named: Sequence[int]) -> None:
         """Refuse a label column that is also named as a feature, or that cannot be read."""
         if label in named:

@@ -8,12 +8,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rareindep.data.cautions import id_notes
+from rareindep.data.cautions import id_notes, unassigned_read_notes
 from rareindep.data.columns import Features
 from rareindep.data.confounders import Confounders
 from rareindep.data.containers import order_note
 from rareindep.data.groups import Groups
 from rareindep.data.missing import missing_cells
+from rareindep.design.depth import depth_notes
 from rareindep.design.design import Design
 from rareindep.design.inputs import find_design
 from rareindep.engine import Procedure
@@ -196,6 +197,8 @@ def _notes_on_all_features(
         )
 
     notes += columns.notes
+    notes += unassigned_read_notes(columns)
+    notes += depth_notes(columns, design)
     if design.subjects is None:
         # A column that looks like the subjects' ids suggests that the rows are not independent.
         notes += id_notes(columns)

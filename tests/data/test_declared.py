@@ -119,6 +119,11 @@ def test_spss_weights_are_counts_or_are_refused_by_name(portable, tmp_path):
     with pytest.raises(ValueError, match=r"(?i)'w' has 0.5"):
         by_file(path)
 
+    command = ["test", path, "-l", "y", "--statistic", "pearson", "--method", "normal", "--json"]
+    assert "--unweighted" in rareindep(*command).stderr
+    unweighted = json.loads(rareindep(*command, "--unweighted").stdout)
+    assert unweighted["pvalue"] == approx(ri.rit(X, Y, "pearson", method="normal").pvalue)
+
 
 def cells():
     counts = np.random.default_rng(0).poisson(1 + Y[:, None], (N, 3)).astype(np.float32)

@@ -608,6 +608,9 @@ $defs:
           features_in_rows:
             description: With `true`, the file has a row per feature and a column per sample.
             type: boolean
+          unweighted:
+            description: With `true`, an SPSS file's weights are ignored.
+            type: boolean
       samples:
         description: A [second file](data.md#a-matrix-and-a-file-of-samples) with each sample's label and covariates, which is joined by id.
         $ref: "#/$defs/text"
