@@ -13,6 +13,7 @@ from rareindep.cli.printing import note
 from rareindep.data.cautions import has_id_name
 from rareindep.data.files import DataFile, FileRequest, Loaded, control_label
 from rareindep.data.roles import Roles
+from rareindep.io.source import listed
 from rareindep.io.survey import TEXT
 from rareindep.io.table import ReadOptions
 from rareindep.io.table_file import TableFile
@@ -136,7 +137,11 @@ def _show_notes(file: DataFile) -> None:
         return
 
     reasons = file.left_out.items()
-    left_out = ", ".join(f"{name!r} ({reason})" for name, reason in reasons)
+    names_by_reason: dict[str, list[str]] = {}
+    for name, reason in reasons:
+        names_by_reason.setdefault(reason, []).append(name)
+    left_out = ", ".join(f"{listed(names)} ({reason})" for reason, names in names_by_reason.items())
+
     has_testable_text = any(reason == TEXT and not has_id_name(name) for name, reason in reasons)
     hint = " To test text columns too, add --categories." if has_testable_text else ""
     note(f"Left out: {left_out}.{hint}")

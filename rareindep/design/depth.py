@@ -32,18 +32,15 @@ def depth_notes(features: Features, design: Design) -> list[Note]:
     if len(positions) < _LEAST_COLUMNS or classes.frequencies is not None:
         return []
 
-    # A sparse matrix gives up its columns quickly, and an array any of its cells.
-    if features.is_sparse:
-        features = features.take(positions)
-        positions = np.arange(len(positions))
+    # Each class's rows are quickest to take from a small matrix that is compressed by row.
+    values = features.values[:, positions].tocsr() if features.is_sparse else features.values
 
     def sampled_cells(class_rows: Indices) -> Floats:
         rows = _evenly_spaced(class_rows, _SAMPLED_ROWS)
         if design.rows is not None:
             rows = design.rows[rows]
-        if features.is_sparse:
-            return np.nan_to_num(features.dense(rows))
-        return np.nan_to_num(features.values[np.ix_(rows, positions)].astype(float))
+        cells = values[rows].toarray() if features.is_sparse else values[np.ix_(rows, positions)]
+        return np.where(np.isnan(cells), 0.0, cells.astype(float))
 
     controls = sampled_cells(np.flatnonzero(classes.is_control))
     if not _look_like_counts(controls):
