@@ -173,10 +173,10 @@ class DataFile:
 
         self._reader_notes: list[str] = []
         self._id_notes = []
-        self._subtotal_notes = []
-        if request.block == 0:  # The other blocks would only repeat these.
+        self._subtotal_notes: list[Note] = []
+        self._number_features = set(chosen.features).difference(chosen.categories)
+        if request.block == 0:  # The other blocks would only repeat it.
             self._id_notes = self._find_id_notes(skipped=[*self._aside, *all_features])
-            self._subtotal_notes = self._find_subtotal_notes(chosen)
 
         # 4. Prepare the codes of the columns of text. All three dicts go by a column's index.
         self._codes_of_levels: dict[int, Any] = {}
@@ -255,16 +255,18 @@ class DataFile:
                     return notes
         return []
 
-    def _find_subtotal_notes(self, chosen: Selection) -> list[Note]:
-        """Look for a word such as "Total" in a table of counts, even in columns that are not used.
+    def _find_subtotal_notes(self, labels: pd.Categorical) -> list[Note]:
+        """Look for a word such as "Total", even in columns that are not used.
 
-        A column that is read as numbers refuses any word. The label and the strata get such a note
-        with or without counts, and so get none here.
+        That takes another pass, so it is done only for a table of counts, or if some label stands
+        in one row alone, as the sum of a column of 0s and 1s does. A column of numbers refuses any
+        word, and the label and the strata have such notes of their own.
         """
-        if not self._counts:
+        has_lone_label = (labels.value_counts() == 1).any()
+        if not (self._counts or has_lone_label):
             return []
-        numbers = set(chosen.features).difference(chosen.categories)
-        skipped = {self._label, *self._strata, *numbers}
+
+        skipped = {self._label, *self._strata, *self._number_features}
         indices = [index for index in range(len(self._names)) if index not in skipped]
 
         notes = []
@@ -309,6 +311,8 @@ class DataFile:
         is_matrix = self.is_matrix
         indices = list(self._aside) if is_matrix else [*self._features, *self._aside]
         table = joined(_within_memory(self._tables(indices)))
+        if self._request.block == 0:
+            self._subtotal_notes = self._find_subtotal_notes(table.labels)
 
         values = self._with_final_codes(table.values, indices)
         all_read = Features(values, [self._column(index) for index in indices])

@@ -54,6 +54,11 @@ def test_subtotals_are_noted_in_a_text_file_and_a_frame(tmp_path):
     assert not screen_notes(hips)
 
 
+def test_a_row_of_totals_whose_label_is_a_sum_gets_a_note(tmp_path):
+    (tmp_path / "a").write_text("name,x,y\na,1,0\nb,2,1\nc,3,0\nd,4,1\nTotal,10,2\n")
+    assert "'Total' in 'name'" in screened(tmp_path / "a", "--label", "y").stderr
+
+
 def reads(rng, depth):
     return rng.poisson(np.outer(np.where(Y, depth, 1), rng.lognormal(2, 1, 60)))
 
