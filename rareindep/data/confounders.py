@@ -14,15 +14,18 @@ from rareindep.base.arrays import Floats, Indices
 from rareindep.data.cautions import covariate_notes, spelling_notes, subtotal_notes, total_notes
 from rareindep.data.columns import Features, Kind, as_numbers, listed
 from rareindep.data.containers import (
+    FIRST_INEXACT_INTEGER,
     anndata_features,
     as_features,
+    check_distinct_names,
     encode_labels,
     is_anndata,
     order_note,
+    row_index,
 )
 from rareindep.data.roles import Roles
 from rareindep.errors import InputError, check_choice
-from rareindep.messages import OMIT, Note, option
+from rareindep.messages import OMIT, Caution, Note, option
 
 # Each column's name, with its values in whatever container the user had them.
 NamedColumns = list[tuple[Hashable, Any]]
@@ -86,6 +89,7 @@ class Confounders:
         notes = []
         for grouping in (*strata, *subjects):
             notes += spelling_notes(grouping.name, grouping.levels)
+            notes += _rounded_id_notes(grouping)
         for grouping in strata:
             notes += subtotal_notes(grouping.name, grouping.levels)
 
@@ -149,6 +153,18 @@ class Confounders:
                 " drops those rows.",
             )
         return np.flatnonzero(is_missing)
+
+
+def _rounded_id_notes(grouping: Grouping) -> list[Note]:
+    """Warn of ids that came as floats, and are so long that some may have merged beforehand."""
+    floats = (level for level in grouping.levels if isinstance(level, float))
+    if not any(FIRST_INEXACT_INTEGER <= abs(level) < np.inf for level in floats):
+        return []
+    text = (
+        f"The ids in {grouping.name!r} are floats of 16 digits or more, so different ids may have "
+        "been rounded to one. Read them as text or as integers."
+    )
+    return [Caution(text)]
 
 
 def whole_counts(values: Floats, name: Hashable) -> Indices:
@@ -227,6 +243,7 @@ def find_inputs(
 
     if set(label_names).intersection(confounder_names):
         raise InputError(f"The label {label_names[0]!r} cannot also be adjusted for. Leave it out.")
+    order_notes = _order_notes(x, y, columns)
 
     if is_anndata(x):
         x = anndata_features(x, y, layer)
@@ -245,11 +262,12 @@ def find_inputs(
         counts=_as_counts(columns["counts"]),
         covariate_model=covariate_model,
     )
+
+    notes = [*order_notes, *confounders.notes]
     if columns["counts"]:
         others = [("y", y), *columns["covariates"], *columns["subjects"]]
-        notes = _subtotal_notes_of_counts(x, others)
-        confounders = replace(confounders, notes=(*confounders.notes, *notes))
-    return x, y, confounders
+        notes += _subtotal_notes_of_counts(x, others)
+    return x, y, replace(confounders, notes=tuple(notes))
 
 
 def _subtotal_notes_of_counts(x: Any, others: NamedColumns) -> list[Note]:
@@ -311,6 +329,7 @@ def _as_frame(x: Any) -> Any:
     """Wrap any library's data frame in Narwhals' common interface, or give None if x is none."""
     import narwhals.stable.v2 as nw
 
+    check_distinct_names(x)
     frame = nw.from_native(x, eager_only=True, pass_through=True)
     return frame if isinstance(frame, nw.DataFrame) else None
 
@@ -353,7 +372,7 @@ def _split_into_columns(values: Any, role: str, y: Any) -> NamedColumns:
 
 
 def _check_rows(columns: NamedColumns, role: str, y: Any) -> None:
-    """Refuse a column without a value for each label, and warn if its index is in another order."""
+    """Refuse a column without a value for each label, and data without rows."""
     for _, values in columns:
         n_rows = len(values) if hasattr(values, "__len__") else 1
         if n_rows != len(y):
@@ -361,7 +380,30 @@ def _check_rows(columns: NamedColumns, role: str, y: Any) -> None:
                 f"{role} has {n_rows:,} rows but y has {len(y):,} labels. Give a value for each "
                 "row, or names of columns as text."
             )
-        order_note(values, y, stacklevel=5, name=role)
+        if not n_rows:
+            raise InputError(f"The data must not be empty, but y and {role} have no rows.")
+
+
+def _order_notes(x: Any, y: Any, columns: dict[str, NamedColumns]) -> list[Note]:
+    """Warn of each confounder that has the index of x, y or another confounder in another order."""
+    earlier = {name: data for name, data in (("x", x), ("y", y)) if row_index(data) is not None}
+
+    notes = []
+    for role, named_columns in columns.items():
+        for column_name, values in named_columns:
+            # An index that was met before has been compared already.
+            index = row_index(values)
+            if index is None or any(index.equals(row_index(data)) for data in earlier.values()):
+                continue
+
+            name = role if len(named_columns) == 1 else f"{role}[{column_name!r}]"
+            for earlier_name, data in earlier.items():
+                new_notes = order_note(data, values, stacklevel=5, names=(earlier_name, name))
+                if new_notes:
+                    notes += new_notes
+                    break
+            earlier[name] = values
+    return notes
 
 
 def _as_groupings(columns: NamedColumns) -> list[Grouping]:

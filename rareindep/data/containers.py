@@ -5,6 +5,7 @@ The libraries of frames are slow to load, so each is imported only when one of i
 
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,8 @@ from rareindep.errors import InputError
 from rareindep.messages import Note
 
 _FRAME_LIBRARIES = ("pandas", "polars", "pyarrow")
+# From this size on, neighbouring integers round to the same float.
+FIRST_INEXACT_INTEGER = 2**53
 
 
 def as_features(x: Any, only: Collection[Hashable] | None = None) -> Features:
@@ -29,6 +32,9 @@ def as_features(x: Any, only: Collection[Hashable] | None = None) -> Features:
         return x
 
     library = _frame_library(x)
+    if library == "pyarrow":
+        check_distinct_names(x)
+
     if library and not _wraps_one_array(x):
         from rareindep.data.frames import frame_features
 
@@ -57,6 +63,15 @@ def feature_names(x: Any) -> list[Hashable]:
     if library and hasattr(x, "columns"):
         return list(x.column_names if library == "pyarrow" else x.columns)
     return as_features(x).names
+
+
+def check_distinct_names(x: Any) -> None:
+    """Refuse a frame of pandas or Arrow that has a column's name twice. Polars allows none."""
+    if _frame_library(x) not in ("pandas", "pyarrow") or not hasattr(x, "columns"):
+        return
+    for name, count in Counter(feature_names(x)).items():
+        if count > 1:
+            raise InputError(f"The frame has {count} columns called {name!r}. Rename them.")
 
 
 def is_anndata(x: Any) -> bool:
@@ -115,6 +130,8 @@ def encode_labels(y: Any) -> tuple[NDArray[Any], list[Hashable]]:
         from rareindep.data.frames import label_values
 
         y = label_values(y)
+    if hasattr(y, "iloc") and y.shape[1:] == (1,):
+        y = y.iloc[:, 0]  # Unlike its frame, a column of pandas can give its integers unrounded.
     if isinstance(y, np.ma.MaskedArray):
         y = y.tolist()
 
@@ -137,6 +154,9 @@ def _as_vector(y: Any) -> NDArray[Any]:
     vector = np.asarray(y)
     if vector.dtype.kind in "US" and vector is not y:
         # NumPy has spelt any NaN among the words as the word "nan".
+        vector = np.asarray(y, object)
+    elif vector.dtype.kind == "f" and (np.abs(vector) >= np.float64(FIRST_INEXACT_INTEGER)).any():
+        # NumPy makes floats of integers among which one is missing, and so would merge long ids.
         vector = np.asarray(y, object)
     vector = in_native_order(vector)
 
@@ -170,24 +190,32 @@ def _is_blank(label: object) -> bool:
     return isinstance(label, str | bytes) and not label.strip()
 
 
-def order_note(x: Any, y: Any, stacklevel: int = 3, name: str = "x") -> list[Note]:
-    """Warn if x and y have one index in two orders, since rows are matched by position.
+def order_note(
+    first: Any, second: Any, stacklevel: int = 3, names: tuple[str, str] = ("x", "y")
+) -> list[Note]:
+    """Warn if two inputs have one index in two orders, since rows are matched by position.
 
-    The warning is also returned as a note, in which x is called `name`.
+    The warning is also returned as a note, which calls the inputs by these `names`.
     """
-    if _frame_library(y) != "pandas" or not (_frame_library(x) == "pandas" or is_anndata(x)):
-        return []
-    x_index = getattr(x, "obs_names", getattr(x, "index", None))
-    y_index = getattr(y, "index", None)
-    if x_index is None or y_index is None or not _is_reordered(x_index, y_index):
+    first_index = row_index(first)
+    second_index = row_index(second)
+    if first_index is None or second_index is None or not _is_reordered(first_index, second_index):
         return []
 
+    first_name, second_name = names
     note = Note(
-        f"{name} and y have the same index in another order. Rows are matched by position; to "
-        f"match them by index, pass y.loc[{name}.index]."
+        f"{first_name} and {second_name} have the same index in another order. Rows are matched by "
+        f"position; to match them by index, pass {second_name}.loc[{first_name}.index]."
     )
     warnings.warn(str(note), stacklevel=stacklevel)
     return [note]
+
+
+def row_index(x: Any) -> Any:
+    """Return pandas' index of the rows of a frame, a series or an AnnData, and else None."""
+    if is_anndata(x):
+        return x.obs_names
+    return getattr(x, "index", None) if _frame_library(x) == "pandas" else None
 
 
 def _is_reordered(first: Any, second: Any) -> bool:

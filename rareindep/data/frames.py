@@ -34,6 +34,10 @@ def label_values(y: Any) -> NDArray[Any]:
     if len(named_series) != 1:
         raise InputError(f"y must hold one label per row, but has {len(named_series)} columns.")
     _, series = named_series[0]
+
+    # NumPy would make floats of these integers, and so merge long ids.
+    if series.dtype.is_integer() and series.null_count():
+        return np.fromiter(series.to_list(), object, len(series))
     return _cells(series)
 
 

@@ -77,6 +77,8 @@ def find_design(
     # A row of frequency 0 was never observed.
     frequencies = confounders.counts if confounders else None
     if frequencies is not None:
+        if not (frequencies > 0).any():
+            raise InputError("Every count is 0 or missing, so there is no observation to test.")
         codes = np.where(frequencies == 0, _NO_LABEL, codes)
 
     label_counts = count_labels(codes, labels, frequencies)
