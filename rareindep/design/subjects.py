@@ -33,6 +33,8 @@ from rareindep.messages import Caution, MethodNote, Note
 # or down. Beyond it they are too unlike the other subjects to be permuted with them.
 _MAX_SIZE_IMBALANCE = 2.0
 _SMALL_PVALUE = 0.01  # A caution is given if there are too few subjects to reach it.
+# A product of sparse matrices is formed in batches of about so many entries. It is a choice.
+_BATCH_ENTRIES = 2**20
 
 _PERMUTED = MethodNote("whole subjects are permuted")
 _FLIPPED = MethodNote("by changing the signs of the subjects' contributions")
@@ -471,14 +473,51 @@ def _squared_norm_of_difference(matrix: Any, left: Any, right: Any) -> float:
 
     The product is too large to form, so the square is expanded:
 
-        |A - L R|^2 = |A|^2 - 2 <L, A R'> + <L' L, R R'>,
+        |A - L R|^2 = |A|^2 - 2 <L, A R'> + |L R|^2,
 
     where <., .> is the sum of the entrywise products.
     """
     matrix_squares = (matrix * matrix).sum()
     cross_products = (left * (matrix @ right.T)).sum()
-    product_squares = ((left.T @ left) * (right @ right.T)).sum()
-    return float(matrix_squares - 2 * cross_products + product_squares)
+    return float(matrix_squares - 2 * cross_products + _squared_norm_of_product(left, right))
+
+
+def _squared_norm_of_product(left: Any, right: Any) -> float:
+    """Compute |L R|^2, which equals <L' L, R R'>, by the cheaper of the two, in batches of rows.
+
+    L R is large if a stratum has many subjects, and L' L if a subject is in many strata.
+    """
+    left = left.tocsr()
+    right = right.tocsr()
+    left_transposed = left.T.tocsr()
+    right_transposed = right.T.tocsr()
+
+    direct_costs = _multiplications_by_row(left, right)
+    gram_costs = _multiplications_by_row(left_transposed, left)
+    gram_costs += _multiplications_by_row(right, right_transposed)
+
+    total = 0.0
+    if direct_costs.sum() < gram_costs.sum():
+        for rows in _batches(direct_costs):
+            product = left[rows] @ right
+            total += product.data @ product.data
+    else:
+        for rows in _batches(gram_costs):
+            total += ((left_transposed[rows] @ left) * (right[rows] @ right_transposed)).sum()
+    return total
+
+
+def _multiplications_by_row(left: Any, right: Any) -> Floats:
+    """Count the multiplications in each row of a product of CSR matrices, a bound on its size."""
+    entries_by_row = np.diff(right.indptr).astype(float)
+    return (left != 0) @ entries_by_row
+
+
+def _batches(costs: Floats) -> list[Indices]:
+    """Cut the rows into runs whose costs add up to about `_BATCH_ENTRIES`."""
+    batch_of_row = np.cumsum(costs) // _BATCH_ENTRIES
+    starts = np.flatnonzero(np.diff(batch_of_row)) + 1
+    return np.split(np.arange(len(costs)), starts)
 
 
 # Labels under the null hypothesis

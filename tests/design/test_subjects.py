@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pytest
 from definitions import all_labellings
 from pytest import approx
 from running import own_data, rareindep, read_tsv, snakemake
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import rareindep as ri
 from rareindep.design.strata import Strata
-from rareindep.design.subjects import Subjects
+from rareindep.design.subjects import Subjects, _squared_norm_of_product
 from rareindep.pairwise.embedding import embed_rows
 from rareindep.pairwise.metrics import Angle, Distance
 
@@ -209,3 +211,32 @@ def test_a_covariate_that_explains_the_subjects_but_few_of_their_rows_is_regress
     options = {"subjects": donor, "covariates": age[donor], "rng": 1}
     without_age = ri.rit(x - 0.1 * age[donor], is_ill[donor], "pearson", **options)
     assert ri.rit(x, is_ill[donor], "pearson", **options).z == approx(without_age.z, rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(4, 60, 4), (60, 4, 60)], ids=["direct", "by Gram matrices"])
+def test_the_norm_of_a_product_in_batches_is_that_of_the_whole(shape, rng, monkeypatch):
+    monkeypatch.setattr("rareindep.design.subjects._BATCH_ENTRIES", 50)
+    left = sparse.random_array(shape[:2], density=0.5, rng=rng)
+    right = sparse.random_array(shape[1:], density=0.5, rng=rng)
+    expected = np.sum((left.toarray() @ right.toarray()) ** 2)
+    assert _squared_norm_of_product(left, right) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("has_large_stratum", [False, True])
+def test_subjects_across_many_strata_take_little_memory(has_large_stratum, rng):
+    n = 20_000
+    strata = np.arange(n) // 5
+    subjects = rng.integers(20, size=n)
+    if has_large_stratum:
+        strata[: n // 4] = 0
+        subjects[: n // 4] = 20 + np.arange(n // 4)
+    x = rng.normal(size=n)
+    y = rng.random(n) < 0.3
+    # A first, small test loads the compiled code.
+    ri.rit(x[-99:], y[-99:], "kendall", subjects=subjects[-99:], method="normal")
+
+    tracemalloc.start()
+    ri.rit(x, y, "kendall", strata=strata, subjects=subjects, method="normal")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 80e6  # A matrix of strata by strata alone would take twice that.
