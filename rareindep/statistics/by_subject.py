@@ -62,7 +62,10 @@ class SubjectBlock(LinearBlock):
     def sampling_variance(self) -> FirstOrderVariance:
         """Estimate T's variance by a sandwich: from the squares of the subjects' contributions."""
         of_rows = self.of_rows
-        to_estimate = of_rows.to_estimate
+        unit = of_rows.interval_unit
+        estimate = self.estimate / unit
+        to_estimate = of_rows.to_estimate / unit
+
         count = self.subjects.effective_count
         deviations = self.subjects.deviations(self.subject_scores)[:, :, 0]
         variance = (deviations**2).sum(axis=0) * to_estimate**2
@@ -77,11 +80,11 @@ class SubjectBlock(LinearBlock):
         cases = SampleMean(
             n=count,
             variance=variance * max(count - 1, 1),
-            low=low - self.estimate,
-            high=high - self.estimate,
+            low=low - estimate,
+            high=high - estimate,
         )
         null_variance = (self.null_sd * to_estimate) ** 2 * of_rows.has_untied_ranks
-        return FirstOrderVariance(self.estimate, of_rows.limit, cases, _NO_CONTROLS, null_variance)
+        return FirstOrderVariance(estimate, of_rows.limit, cases, _NO_CONTROLS, null_variance, unit)
 
     @property
     def is_skewed(self) -> Number:

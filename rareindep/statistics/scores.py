@@ -20,7 +20,7 @@ and van Elteren's test for kendall. frequency_tables/scoring.py computes the sco
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -259,11 +259,18 @@ class LinearBlock(BlockOfTests):
                     span[k] = 0.0
         return span
 
+    @property
+    def interval_unit(self) -> Number:
+        """The unit in which T's interval is computed, so that squares of any data stay in range."""
+        return 1.0 if self.limit or self.placements else self.scores.unit
+
     def sampling_variance(self) -> FirstOrderVariance:
-        with np.errstate(all="ignore"):  # Squares overflow beyond 1e154, which leaves no interval.
-            placements = self.placements or self._find_placements()
+        unit = self.interval_unit
+        estimate = self.estimate / unit
+        with np.errstate(all="ignore"):  # A constant column divides 0 by 0, and has no interval.
+            placements = self.placements or self._find_placements(estimate, unit)
             cases, controls = first_order.sample_means(
-                self.estimate, placements, self.cases, self.margins, self.shares
+                estimate, placements, self.cases, self.margins, self.shares
             )
             variance = np.where(self.has_untied_ranks, (self.sd * self.to_estimate) ** 2, 0.0)
 
@@ -271,20 +278,22 @@ class LinearBlock(BlockOfTests):
         cases = cases._replace(variance=cases.variance * self.inflation)
         controls = controls._replace(variance=controls.variance * self.inflation)
         variance = variance * self.inflation
-        return FirstOrderVariance(self.estimate, self.limit, cases, controls, variance)
+        return FirstOrderVariance(estimate, self.limit, cases, controls, variance, unit)
 
-    def _find_placements(self) -> Placements:
-        if self.scores.by_rank:
+    def _find_placements(self, estimate: Floats, unit: Number) -> Placements:
+        """Compute the placements in this `unit`, in which T is `estimate`."""
+        scores = replace(self.scores, unit=self.scores.unit / unit)
+        if scores.by_rank:
             return first_order.rank_placements(
-                self.scores, self.case_scores, self.stratum_sums, self.margins, self.estimate
+                scores, self.case_scores, self.stratum_sums, self.margins, estimate
             )
         return first_order.score_placements(
-            scores=self.scores,
+            scores=scores,
             cases=self.cases,
             case_scores=self.case_scores,
             centred_sums=self.stratum_sums,
             margins=self.margins,
-            estimate=self.estimate,
+            estimate=estimate,
             limit=self.limit,
         )
 

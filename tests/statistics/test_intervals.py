@@ -129,3 +129,18 @@ def test_the_command_prints_the_auc(tmp_path):
         "test", tmp_path / "a.csv", "-l", "fraud", "-c", "amount", "--statistic", "kendall"
     )
     assert f"AUC {auc:.3f} (95% interval" in run.stdout
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+@pytest.mark.parametrize("roles", ["", "subjects", "covariates", "subjects covariates", "strata"])
+def test_pearsons_interval_scales_with_the_data(roles, scale, rng):
+    x, z = rng.normal(size=(2, 400))
+    y = np.arange(400) % 10 == 0
+
+    def interval(factor):
+        columns = {"subjects": np.arange(400) // 4, "covariates": z * factor, "strata": z > 0}
+        options = {role: columns[role] for role in roles.split()}
+        result = ri.rit((x + z) * factor, y, "pearson", method="normal", **options)
+        return np.array([result.ci_low, result.ci_high, *result.confidence_interval(0.9)])
+
+    assert interval(scale) / scale == pytest.approx(interval(1.0))

@@ -28,6 +28,10 @@ def as_stored(variance: SamplingVariance) -> tuple[float, ...]:
     numbers: list[Number] = []
     for part in variance:
         numbers.extend(part if isinstance(part, SampleMean) else [part])
+
+    # A unit of 1 is left out, so that ordinary data store the same numbers in every release.
+    if isinstance(variance, FirstOrderVariance) and variance.unit == 1:
+        numbers.pop()
     return tuple(np.hstack(numbers).tolist())
 
 
@@ -41,4 +45,5 @@ def from_stored(numbers: tuple[float, ...]) -> SamplingVariance:
         cases=SampleMean._make(numbers[2:6]),
         controls=SampleMean._make(numbers[6:10]),
         null_variance=numbers[10] if len(numbers) > 10 else 0.0,  # Release 0.2.0 stored none.
+        unit=numbers[11] if len(numbers) > 11 else 1.0,
     )

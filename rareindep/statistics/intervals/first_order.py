@@ -49,6 +49,9 @@ class FirstOrderVariance(NamedTuple):
 
     T cannot exceed `limit` in size, unless that is 0, which means no limit. `null_variance` is T's
     variance under the null hypothesis for ranks with few ties, and 0 for all other scores.
+
+    All of these are for T divided by `unit`. That is 1 unless the data are so large or so small
+    that their squares would leave the range of floats.
     """
 
     estimate: Number
@@ -56,6 +59,7 @@ class FirstOrderVariance(NamedTuple):
     cases: SampleMean
     controls: SampleMean
     null_variance: Number = 0.0
+    unit: Number = 1.0
 
     def interval(self, level: float) -> tuple[Number, Number]:
         """Compute the interval that covers both Welch's and the one with pseudo-observations.
@@ -82,7 +86,7 @@ class FirstOrderVariance(NamedTuple):
             high = np.where(is_untied_rank, wilson_high, high)
 
         limit = self.limit or np.inf
-        return np.maximum(low, -limit), np.minimum(high, limit)
+        return np.maximum(low, -limit) * self.unit, np.minimum(high, limit) * self.unit
 
 
 def welch_half_width(cases: SampleMean, controls: SampleMean, level: float) -> Number:
