@@ -56,7 +56,7 @@ def split_pair_sum(
     The shapes are (n, p) for `points`, (n, k) for `vectors`, and (k, k) for the symmetric
     `coefficients`. With `is_angle` the points are unit vectors, and d is their angle.
     """
-    if points.shape[1] == 1:
+    if points.shape[1] == 1 and not is_angle:
         return _on_a_line(points[:, 0], vectors, coefficients, workers)
 
     repeats = find_repeats(points)

@@ -17,8 +17,8 @@ _MOST_ROWS_WITHOUT_TILES = 24  # Up to here, setting up tiles costs more than a 
 def weighted_sums(table: PairTable, weights: Floats, workers: Workers) -> Floats:
     """Compute sum_j weights[j] d(i, j) for each position i of the table: shape (n,).
 
-    The table must hold points, not stored pairs. Points of one coordinate must be sorted, as those
-    of `SortedDistanceSums` are.
+    The table must hold points, not stored pairs. For distances on one coordinate they must be
+    sorted, as those of `SortedDistanceSums` are.
     """
     # Positions that share a point are merged, and points that no position uses are dropped.
     is_used = np.bincount(table.rows, minlength=len(table.values)) > 0
@@ -26,7 +26,7 @@ def weighted_sums(table: PairTable, weights: Floats, workers: Workers) -> Floats
     point_of_position = (np.cumsum(is_used) - 1)[table.rows]
     point_weights = np.asarray(np.bincount(point_of_position, weights), float)
 
-    if points.shape[1] == 1:
+    if points.shape[1] == 1 and not table.is_angle:
         point_sums = _sorted_weighted_sums(points[:, 0], point_weights)
     else:
         tiles = make_tiles(points, table.is_angle, point_weights)

@@ -9,9 +9,11 @@ from definitions import energy, pair_matrix
 import rareindep as ri
 from rareindep.base.workers import Workers
 from rareindep.design.strata import Strata
-from rareindep.pairwise.distance_sums import make_distance_sums
+from rareindep.pairwise.coordinates import split_pair_sum
+from rareindep.pairwise.distance_sums import PairTable, make_distance_sums
 from rareindep.pairwise.metrics import Angle, Distance, dissimilarities
 from rareindep.pairwise.shared import SharedRows
+from rareindep.pairwise.weighted import weighted_sums
 from rareindep.statistics.energy import PooledDistances
 
 METRICS = {"dcov": Distance(), "ipcov": Angle(1.0)}
@@ -148,3 +150,15 @@ def test_progress_goes_to_standard_error(rng, capsys):
     captured = capsys.readouterr()
     assert "Pairs" in captured.err
     assert not captured.out
+
+
+def test_unit_vectors_of_one_coordinate_are_summed_by_their_angles(rng):
+    signs = rng.choice([-1.0, 1.0], (40, 1))
+    weights = rng.random(40)
+    angles = np.pi * (signs != signs.T)
+
+    table = PairTable(values=signs, rows=np.arange(40), is_angle=True)
+    assert weighted_sums(table, weights, Workers(1)) == pytest.approx(angles @ weights)
+
+    split = split_pair_sum(signs, True, weights[:, None], np.ones((1, 1)), Workers(1))
+    assert split.by_coordinate == pytest.approx([weights @ angles @ weights])
