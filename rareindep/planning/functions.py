@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rareindep.errors import check_choice, check_positive
+from rareindep.errors import InputError, check_choice, check_positive
+from rareindep.messages import option
 from rareindep.planning.effect import Effect
 from rareindep.planning.formulas import power_by_formula
 from rareindep.planning.trials import PlannedStudy, Rates
@@ -235,6 +236,13 @@ def choose_s(
         min_power = _check_probability("power", power)
         smallest_s = _smallest_integer(lambda s: power_at(s) >= min_power)
 
+    if smallest_s is None and power is None:
+        rule = "added_variance" if power_loss is None else "power_loss"
+        raise InputError(
+            f"No s up to {_SEARCH_LIMIT:.0e} meets so small a value of ",
+            option(rule),
+            ". Allow more, or use RIT, with every control.",
+        )
     if smallest_s is None:
         raise ValueError(
             f"No s reaches a power of {power:g} with {n_cases:,g} cases: even RIT, with every "
@@ -335,6 +343,14 @@ def _rejection_probability(
     if not alternative:
         alternative = "two-sided" if effect.order == 1 else "greater"
     check_choice("alternative", alternative, ALTERNATIVES)
+    if effect.order == 2 and alternative != "greater":
+        raise InputError(
+            "dcov, ipcov and other second-order statistics have no direction, as any difference "
+            "makes them larger: ",
+            option("alternative"),
+            f' must be "greater", not {alternative!r}.',
+        )
+
     _check_probability("alpha", alpha)
     study = PlannedStudy(n_cases=n1, n_controls=n0, alpha=alpha, alternative=alternative)
 

@@ -22,8 +22,7 @@ from rareindep.engine import Procedure
 from rareindep.errors import UntestableError
 from rareindep.pairwise.distance_sums import pair_seconds
 from rareindep.pairwise.repeats import find_repeats
-from rareindep.pvalues import bounds, compute_pvalues
-from rareindep.pvalues.base import Request
+from rareindep.pvalues import bounds
 from rareindep.statistics import pooling
 from rareindep.statistics.base import Statistic
 from rareindep.statistics.energy import EnergyTest
@@ -358,11 +357,6 @@ def _default_pvalue(
 ) -> float:
     """Compute the p-value of `method="auto"`, just precisely enough to compare it with alpha."""
     n_resamples = min(math.ceil(_EXCEEDANCES_AT_THE_LEVEL / study.tail_level), _MAX_PERMUTATIONS)
-
-    # A plan accepts any alternative for a second-order statistic, but a `Procedure` only "greater".
-    if test.order == 2 and study.alternative != "greater":
-        request = Request(study.alternative, n_resamples, context, far_tails=False)
-        return compute_pvalues(test, "auto", request)[0].value
 
     procedure = Procedure(
         statistic, context, alternative=study.alternative, n_resamples=n_resamples, far_tails=False

@@ -82,3 +82,20 @@ def test_pilot_estimates(rng):
     assert (effect.mean, effect.xi01) == approx((2 * norm.cdf(0.3 / 2**0.5) - 1, 1 / 3), abs=0.02)
     centred = ri.Effect.from_pilot(rng.exponential(size=60_000), y, "imbalanced_kendall", rng=0)
     assert centred.mean == approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("rule", ["power_loss", "added_variance"])
+def test_a_rule_that_no_s_meets_is_named(rule):
+    effect = ri.Effect(0.3, xi01=1.0, xi10=100.0) if rule == "added_variance" else 0.3
+    with pytest.raises(ValueError, match=f"so small a value of {rule}"):
+        ri.choose_s(effect, 100, **{rule: 1e-20})
+
+
+@pytest.mark.parametrize("alternative", ["less", "two-sided"])
+def test_a_plan_refuses_a_direction_as_the_test_does(alternative, rng):
+    y = np.arange(200) < 30
+    effect = ri.Effect.from_pilot(rng.normal(size=200) + y, y, "dcov")
+    with pytest.raises(ValueError, match="no direction"):
+        ri.power(effect, 50, alternative=alternative)
+    with pytest.raises(ValueError, match="no direction"):
+        ri.cases_needed(effect, alternative=alternative)
