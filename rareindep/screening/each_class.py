@@ -103,12 +103,14 @@ def test_each_class(
                 fitted=two_classes.fitted(),
                 odds_ratio=odds_ratio,
             )
-            test = functools.partial(test_block, comparison)
-            yield from map_blocks(test, blocks_to_test, procedure, two_classes)
         except DesignError as error:
-            # A class too small for the covariates' model or BIT's draw loses only its own rows.
+            # A class too small for the covariates' model loses only its own rows.
             for block in blocks_to_test:
                 yield BlockRows(number, block.features, untested_fields(two_classes, error))
+            return
+
+        test = functools.partial(_test_or_say_why_not, test_block, comparison)
+        yield from map_blocks(test, blocks_to_test, procedure, two_classes)
 
     # The threads share out the classes where those outnumber the blocks. Shuffles go in order.
     numbers = [number for number, to_test in enumerate(blocks_by_comparison) if to_test]
@@ -121,6 +123,20 @@ def test_each_class(
     else:
         for number in numbers:
             yield from test_class(number, procedure)
+
+
+def _test_or_say_why_not(
+    test_block: BlockTest, comparison: Comparison, block: FeatureBlock, procedure: Procedure
+) -> list[BlockRows]:
+    """Test a block, or give its rows the reason why the comparison's design allows no test.
+
+    Other blocks may still have one: a draw may have enough controls for kendall, and not for dcov.
+    """
+    try:
+        return test_block(comparison, block, procedure)
+    except DesignError as error:
+        fields = untested_fields(comparison.design, error)
+        return [BlockRows(comparison.number, block.features, fields)]
 
 
 def _is_complete_numeric(block: FeatureBlock) -> bool:

@@ -6,7 +6,7 @@ from scipy import stats
 
 import rareindep as ri
 from rareindep.data.confounders import find_inputs
-from rareindep.design.inputs import check_inputs
+from rareindep.design.inputs import check_inputs, find_design
 from rareindep.pvalues.multiplicity import adjust_pvalues
 
 approx = pytest.approx
@@ -142,3 +142,44 @@ def test_the_check_shows_a_method_that_fails(rng, tmp_path):
     run = rareindep("screen", "a.csv", "-l", "y", *flags, cwd=tmp_path)
     assert "over all classes and features" in run.stdout
     assert "With shuffled labels, of 118 p-values" in run.stdout
+
+
+@pytest.mark.parametrize("kind", ["two classes", "matched subjects", "a set is a subject"])
+def test_a_shuffle_in_matched_sets_keeps_each_class_tied_to_the_covariate(kind, rng):
+    sets = np.repeat(np.arange(400), 3)
+    z = rng.normal(size=1200)
+    labels = 1 + (sets % 2 if kind == "two classes" else 0 * sets)
+    utility = np.where(labels == 1, 1.5, -1.5) * z + rng.gumbel(size=1200)
+    y = labels * (utility == np.repeat(utility.reshape(400, 3).max(axis=1), 3))
+
+    subjects = sets if kind == "a set is a subject" else None
+    if kind == "matched subjects":
+        sets, z, y, subjects = np.repeat([sets, z, y, np.arange(1200)], 2, axis=1)
+    _, _, confounders = find_inputs(z, y, sets, z, subjects)
+    design = find_design(y, len(y), 0, "raise", confounders)
+
+    shuffled = design.shuffled(rng).classes
+    for label, rows in zip(shuffled.labels, shuffled.rows, strict=True):
+        assert np.array_equal(sets[rows], sets[y == label])
+        assert (y[rows] != label).mean() > 0.2
+        # The mean is about 0.6 in size, with a standard error of 0.05.
+        assert z[rows].mean() == approx(z[y == label].mean(), abs=0.2)
+        if kind == "matched subjects":
+            assert np.array_equal(subjects[rows[::2]], subjects[rows[1::2]])
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_design_that_fails_one_feature_leaves_no_pvalue_beside_its_error(threads, rng):
+    x = pd.DataFrame({"number": rng.normal(size=200), "kind": rng.choice(list("abc"), 200)})
+    y = np.repeat([0, 1, 2], [192, 4, 4])
+    # One control is drawn, and a category's dcov needs two.
+    options = {"each": "control", "s": 0.25, "sampling": "fixed", "threads": threads, "rng": 1}
+
+    table = ri.screen(x, y, **options)
+    alone = ri.screen(x[["number"]], y, **options)
+
+    numbers = table[table.feature == "number"]
+    assert numbers.pvalue.notna().all()
+    assert list(numbers.pvalue) == list(alone.pvalue)
+    assert list(numbers.note) == list(alone.note)
+    assert table[table.feature == "kind"].pvalue.isna().all()
