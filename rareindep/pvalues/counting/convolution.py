@@ -347,18 +347,33 @@ def _common_divisor_of_gaps(values: Floats, starts: Indices, unit: float) -> flo
     """
     divisor = 0
     for h in range(len(starts) - 1):
-        for d in range(starts[h] + 1, starts[h + 1]):
-            gap = values[d] - values[d - 1]
-            ratio = gap / unit
-            multiple = int(min(ratio, float(_LARGEST_MULTIPLE)) + 0.5)
-            is_in_range = 1 <= multiple < _LARGEST_MULTIPLE
-            if gap != 0 and (not is_in_range or abs(ratio - multiple) > _LATTICE_TOLERANCE):
-                return 0.0
+        scores = values[starts[h] : starts[h + 1]]
+        if not _are_gaps_multiples(scores, unit):
+            return 0.0
+
+        for d in range(len(scores) - 1):
+            if divisor == 1:  # No further gap can change it.
+                break
 
             # This is Euclid's algorithm, which skips the division where it would change nothing.
-            while multiple != 0 and divisor != 1 and divisor != multiple:
+            multiple = int((scores[d + 1] - scores[d]) / unit + 0.5)
+            while multiple != 0 and divisor != multiple:
                 remainder = divisor % multiple
                 divisor = multiple
                 multiple = remainder
 
     return unit * divisor if divisor > 0 else 0.0
+
+
+@helper
+def _are_gaps_multiples(scores: Floats, unit: float) -> bool:
+    """Tell whether every gap between these rising scores is 0 or a multiple of `unit`."""
+    n_others = 0  # They are counted, since a loop that may stop early does not vectorise.
+    for d in range(len(scores) - 1):
+        gap = scores[d + 1] - scores[d]
+        ratio = gap / unit
+        multiple = np.floor(ratio + 0.5)
+        is_in_range = (multiple >= 1) & (multiple < _LARGEST_MULTIPLE)
+        is_multiple = is_in_range & (abs(ratio - multiple) <= _LATTICE_TOLERANCE)
+        n_others += (gap != 0) & (not is_multiple)
+    return n_others == 0

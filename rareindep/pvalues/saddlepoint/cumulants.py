@@ -14,6 +14,8 @@ from rareindep.pvalues.counting.hypergeometric import log_add
 
 # Added to sums that are divided by, as a strong tilt can make all their terms underflow.
 _TINY = 1e-300
+# Up to here, what `sum_of_log1p` leaves out of its series is below 1e-17 of the sum.
+_MOST_FOR_SERIES = 0.05
 
 
 @helper
@@ -33,20 +35,48 @@ def bernoulli_cumulants(
     dK/dtheta = sum of p_i a_i. `out_variances[k]` gets the sum of p_i (1 - p_i) over the rows of
     entry k, from which the second derivatives follow.
     """
-    cgf = 0.0
+    # All is written in the odds of the less likely label, which cannot overflow. They have a loop
+    # of their own, so that the next calls no function and vectorises.
+    lesser_odds = out_variances  # The array holds them until the variances replace them.
+    for k in range(len(scores)):
+        lesser_odds[k] = math.exp(-abs(intercept + tilt * scores[k]))
+
+    # Each term of K is max(log odds, 0) + log(1 + lesser odds).
+    cgf = sum_of_log1p(lesser_odds, counts)
     expected_cases = 0.0
     expected_sum = 0.0
     for k in range(len(scores)):
         log_odds = intercept + tilt * scores[k]
-        # All is written in the odds of the less likely label, which cannot overflow.
-        lesser_odds = math.exp(-abs(log_odds))
-        cases_in_entry = counts[k] * (1.0 if log_odds > 0 else lesser_odds) / (1 + lesser_odds)
+        greater_chance = 1 / (1 + lesser_odds[k])
+        lesser_chance = lesser_odds[k] * greater_chance
+        cases_in_entry = counts[k] * (greater_chance if log_odds > 0 else lesser_chance)
 
-        cgf += counts[k] * (max(log_odds, 0.0) + math.log1p(lesser_odds))
+        cgf += counts[k] * max(log_odds, 0.0)
         expected_cases += cases_in_entry
         expected_sum += cases_in_entry * scores[k]
-        out_variances[k] = counts[k] * lesser_odds / (1 + lesser_odds) ** 2
+        out_variances[k] = counts[k] * lesser_chance * greater_chance
     return cgf, expected_cases, expected_sum
+
+
+@helper
+def sum_of_log1p(odds: Floats, counts: Floats) -> float:
+    """Compute the sum of counts * log(1 + odds), quickly where the odds are those of a rare label.
+
+    Small odds x take a series, which vectorises. With z = x / (2 + x),
+
+        log(1 + x) = 2 artanh(z) = 2 z (1 + z^2 / 3 + z^4 / 5 + ...).
+    """
+    total = 0.0
+    for k in range(len(odds)):
+        z = odds[k] / (2 + odds[k])
+        square = z * z
+        series = 1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9))))
+        total += counts[k] * (2 * z * series if odds[k] <= _MOST_FOR_SERIES else 0.0)
+
+    for k in range(len(odds)):
+        if odds[k] > _MOST_FOR_SERIES:
+            total += counts[k] * math.log1p(odds[k])
+    return total
 
 
 @helper

@@ -91,6 +91,8 @@ _MIN_STEP_LENGTH = 1e-30
 _FREQUENCY_SPACING = 1.5
 _FIRST_MULTIPLE = 3
 _LAST_MULTIPLE = 66
+# A characteristic function below e^-40 adds less than rounding to the error.
+_NEGLIGIBLE_LOG_MODULUS = -40.0
 
 # One stratum during Newton's method. If it is conditioned exactly, its `mean_score` and
 # `excess_cases` are 0, so that it gets no step, and its `count_variance` serves only the error.
@@ -387,9 +389,8 @@ def _smoothing_integral(
     if n_frequencies * _FREQUENCY_SPACING * span > math.pi * sd:
         n_frequencies = int(math.pi * sd / (_FREQUENCY_SPACING * span))
 
-    moduli = np.empty(n_frequencies + 1)  # |f| at each multiple of the spacing
-    for multiple in range(len(moduli)):
-        moduli[multiple] = 1.0
+    log_moduli = np.zeros(n_frequencies + 1)  # log |f| at each multiple of the spacing
+    squared_moduli = np.empty(n_frequencies + 1)  # |f_h|^2 of one stratum
 
     # Entry k's term of f_h is the complex number real[k] + i imaginary[k]. From one frequency to
     # the next it turns by a fixed angle, so each entry needs only one sine and one cosine.
@@ -423,19 +424,19 @@ def _smoothing_integral(
                 imaginary[k] = turned_imaginary
                 real_sum += turned_real
                 imaginary_sum += turned_imaginary
-            squared_modulus = min(real_sum * real_sum + imaginary_sum * imaginary_sum, 1.0)
+            squared_moduli[multiple] = min(real_sum * real_sum + imaginary_sum * imaginary_sum, 1.0)
 
-            # Powers are slow, so they are skipped where |f_h|^v_h or the product is below e^-40.
-            if n_draws * (1 - squared_modulus) > 80:
-                moduli[multiple] = 0.0
-            elif moduli[multiple] > 1e-18:
-                if n_draws == 1:
-                    moduli[multiple] *= math.sqrt(squared_modulus)
-                else:
-                    moduli[multiple] *= squared_modulus ** (n_draws / 2)
+        # Logarithms are slow, so they are skipped where |f_h|^v_h or the product is negligible.
+        for multiple in range(_FIRST_MULTIPLE, n_frequencies + 1):
+            if n_draws / 2 * (squared_moduli[multiple] - 1) < _NEGLIGIBLE_LOG_MODULUS:
+                log_moduli[multiple] = -math.inf
+            elif log_moduli[multiple] > _NEGLIGIBLE_LOG_MODULUS:
+                log_moduli[multiple] += n_draws / 2 * math.log(squared_moduli[multiple])
 
     integral = 0.0
     for multiple in range(_FIRST_MULTIPLE, n_frequencies + 1):
-        frequency = multiple * _FREQUENCY_SPACING
-        integral += 2 * moduli[multiple] / frequency * (1 + (10 / frequency) ** 2)
+        if log_moduli[multiple] > _NEGLIGIBLE_LOG_MODULUS:
+            frequency = multiple * _FREQUENCY_SPACING
+            modulus = math.exp(log_moduli[multiple])
+            integral += 2 * modulus / frequency * (1 + (10 / frequency) ** 2)
     return integral

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareindep.base.arrays import Floats, Indices
-from rareindep.base.jit import allocating, helper
+from rareindep.base.jit import allocating, helper, inlined
 from rareindep.statistics.scores import LinearBlock
 
 
@@ -88,19 +88,24 @@ def signed_column(all_tables: ScoreTables, column: int, n_columns: int, sign: fl
     log_odds = all_tables.log_odds[entries]
 
     if sign < 0:
-        # Each table is also reversed, so that its negated scores rise.
         for h in range(n_strata):
-            for k in range((starts[h + 1] - starts[h] + 1) // 2):
-                low = starts[h] + k
-                high = starts[h + 1] - 1 - k
-                low_score = scores[low]
-                scores[low] = -scores[high]
-                scores[high] = -low_score
-                counts[low], counts[high] = counts[high], counts[low]
-                if len(log_odds):
-                    log_odds[low], log_odds[high] = log_odds[high], log_odds[low]
+            stratum = slice(starts[h], starts[h + 1])
+            _negate_and_reverse(scores[stratum], counts[stratum], log_odds[stratum])
 
     return ScoreTables(scores, counts, starts, log_odds, n_cases)
+
+
+@helper
+def _negate_and_reverse(scores: Floats, counts: Indices, log_odds: Floats) -> None:
+    """Negate one table's scores in place, and reverse its entries so that the scores rise again."""
+    for low in range((len(scores) + 1) // 2):
+        high = np.uint64(len(scores) - 1 - low)  # Unsigned, it needs no test for a negative index.
+        low_score = scores[low]
+        scores[low] = -scores[high]
+        scores[high] = -low_score
+        counts[low], counts[high] = counts[high], counts[low]
+        if len(log_odds):
+            log_odds[low], log_odds[high] = log_odds[high], log_odds[low]
 
 
 @allocating
@@ -165,21 +170,10 @@ def _bin_stratum(
         if rows_below < n - n1:
             max_rows = min(max_rows, n - n1 - rows_below)
 
-        # Fill the bin. Its moments are taken about its first score, so that no digits cancel.
-        stop = first + 1
-        rows = counts[first]
-        offset_sum = 0.0
-        offset_squares = 0.0
-        while stop < len(scores) and rows + counts[stop] <= max_rows:
-            offset = scores[stop] - scores[first]
-            if offset > max_width:
-                break
-            rows += counts[stop]
-            offset_sum += counts[stop] * offset
-            offset_squares += counts[stop] * offset * offset
-            stop += 1
-
-        if stop == first + 1:
+        n_entries, rows, offset_sum, offset_squares = _fill_bin(
+            scores[first:], counts[first:], int(max_rows), max_width
+        )
+        if n_entries == 1:
             out_scores[n_written] = scores[first]
             out_counts[n_written] = rows
             n_written += 1
@@ -192,14 +186,36 @@ def _bin_stratum(
             out_counts[n_written + 1] = rows / 2
             n_written += 2
 
-        first = stop
+        first += n_entries
         rows_below += rows
     return n_written
+
+
+@inlined
+def _fill_bin(
+    scores: Floats, counts: Indices, max_rows: int, max_width: float
+) -> tuple[int, int, float, float]:
+    """Put the first entry into a bin, and as many of the next as these limits allow.
+
+    Returns the bin's numbers of entries and of rows, and the sums over its rows of their scores'
+    offsets and of the squares of those. Offsets are from the first score, so that no digits cancel.
+    """
+    rows = counts[0]
+    offset_sum = 0.0
+    offset_squares = 0.0
+    for k in range(1, len(scores)):
+        offset = scores[k] - scores[0]
+        if rows + counts[k] > max_rows or offset > max_width:
+            return k, rows, offset_sum, offset_squares
+        rows += counts[k]
+        offset_sum += counts[k] * offset
+        offset_squares += counts[k] * offset * offset
+    return len(scores), rows, offset_sum, offset_squares
 
 
 @helper
 def count_rows(counts: Indices) -> int:
     n = 0
-    for count in counts:
-        n += count
+    for k in range(len(counts)):  # A loop over indices vectorises, unlike one over the elements.
+        n += counts[k]
     return n

@@ -38,6 +38,7 @@ from rareindep.pvalues.saddlepoint.tables import (
     count_rows,
     signed_column,
 )
+from rareindep.statistics.frequency_tables.table_loops import copy_table
 
 # The numbers of bins that are tried in turn, until they are fine enough. They are a choice.
 _BIN_COUNTS = (32, 256, 8192)
@@ -176,20 +177,20 @@ def _condition_on_mode(
     failure = _Tail(log=log_estimate, log_bound=log_estimate, error=math.inf, is_exact=False)
 
     mode_entry = 0
+    n_at_mode = 0
     for k in range(len(counts)):
-        if counts[k] > counts[mode_entry]:
+        if counts[k] > n_at_mode:
             mode_entry = k
-    n_at_mode = counts[mode_entry]
+            n_at_mode = counts[k]
     n_off_mode = n - n_at_mode
     if n_at_mode < max(COMMON_SHARE * n, 2):
         return failure
 
     other_scores = np.empty(len(scores) - 1)
     other_counts = np.empty(len(scores) - 1, np.intp)
-    for k in range(len(other_scores)):
-        entry = k if k < mode_entry else k + 1
-        other_scores[k] = scores[entry]
-        other_counts[k] = counts[entry]
+    above = mode_entry + 1
+    copy_table(scores[:mode_entry], counts[:mode_entry], other_scores, other_counts)
+    copy_table(scores[above:], counts[above:], other_scores[mode_entry:], other_counts[mode_entry:])
 
     log_total = -math.inf
     log_bound = -math.inf
@@ -354,12 +355,18 @@ def _extreme_sums(scores: Floats, counts: Indices, n1: int) -> tuple[float, floa
     largest_sum = 0.0
     needed_from_bottom = n1
     needed_from_top = n1
-    for k in range(min(len(scores), n1)):
-        least_sum += min(needed_from_bottom, counts[k]) * scores[k]
-        needed_from_bottom = max(needed_from_bottom - counts[k], 0)
 
-        largest_sum += min(needed_from_top, counts[-1 - k]) * scores[-1 - k]
-        needed_from_top = max(needed_from_top - counts[-1 - k], 0)
+    for k in range(len(scores)):
+        least_sum += min(needed_from_bottom, counts[k]) * scores[k]
+        needed_from_bottom -= counts[k]
+        if needed_from_bottom <= 0:
+            break
+
+    for k in range(len(scores) - 1, -1, -1):
+        largest_sum += min(needed_from_top, counts[k]) * scores[k]
+        needed_from_top -= counts[k]
+        if needed_from_top <= 0:
+            break
     return least_sum, largest_sum
 
 

@@ -12,12 +12,7 @@ import numpy as np
 
 from rareindep.base.arrays import Codes, Floats, Indices
 from rareindep.base.jit import compiled_loop, helper, inlined
-from rareindep.statistics.frequency_tables.table_loops import (
-    CELLS,
-    TABLES,
-    copy_table,
-    first_not_below,
-)
+from rareindep.statistics.frequency_tables.table_loops import CELLS, TABLES, first_not_below
 
 # What `summarise` finds of the scores in one table.
 SUMMARY = np.dtype(
@@ -147,17 +142,20 @@ def score_tables(
     """Copy the `chosen` tables to their `new_starts`, with each value replaced by its score."""
     for k in range(len(chosen)):
         table = chosen[k]
+        distinct = values[starts[table] : starts[table + 1]]
+        ties = counts[starts[table] : starts[table + 1]]
         scored = scores[new_starts[k] : new_starts[k + 1]]
-        ties = new_counts[new_starts[k] : new_starts[k + 1]]
-        copy_table(values[starts[table] : starts[table + 1]], counts[starts[table] :], scored, ties)
+        new_ties = new_counts[new_starts[k] : new_starts[k + 1]]
 
         n = sizes[table % len(sizes)]
         scale = scales[table % len(sizes)]
         median = medians[table]
         below = 0
         for at in range(len(scored)):
-            scored[at] = _rank_score(below, ties[at], n, scale) if by_rank else scored[at] - median
-            below += ties[at]
+            count = ties[at]
+            scored[at] = _rank_score(below, count, n, scale) if by_rank else distinct[at] - median
+            new_ties[at] = count
+            below += count
 
 
 @compiled_loop(f"void({CELLS}, i4[::1], f8[::1], intp[::1], f8[::1], f8[::1])")

@@ -219,12 +219,13 @@ def merge_cases(
 @inlined
 def first_not_below(values: Floats, low: int, high: int, value: float) -> int:
     """Find by bisection the first place from `low` up to `high` whose value is at least `value`."""
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
+    # The comparison is a factor and not a branch, which the processor would often mispredict.
+    length = high - low
+    while length > 0:
+        half = length >> 1
+        is_below = values[np.uint64(low + half)] < value
+        low += is_below * (length - half)
+        length = half
     return low
 
 
