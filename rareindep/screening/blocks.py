@@ -3,6 +3,7 @@
 Blocks are there for speed: a column gets the same test in a block as it would get alone.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +30,9 @@ _TARGET_BLOCKS = 8
 _FEWEST_BLOCK_CELLS = 2**16
 # The most cells to aim at in a block. So many take about 40 MB while they are sorted.
 _MOST_BLOCK_CELLS = 2**20
+# Each class pays a fixed time for each block, which threads cannot share. So where several classes
+# share a block's scores, it is this many times as wide. It is a choice.
+_WIDER_FOR_SEVERAL_CLASSES = 2
 # The most cells of a sparse block, were covariates to fill in all its zeros. It is a choice.
 _MOST_FILLED_CELLS = 2**22
 # Copying so many rows at a time into column order is faster than copying all at once.
@@ -136,14 +140,15 @@ def cut_into_blocks(
     # Cut the other columns into runs that are about as much work each.
     cells = _cells_per_column(columns, has_missing, procedure, design)[positions]
     cells_per_block = np.clip(cells.sum() // _TARGET_BLOCKS, _FEWEST_BLOCK_CELLS, _MOST_BLOCK_CELLS)
+    if len(design.classes.rows) > 1 and procedure.can_share_scores(design):
+        cells_per_block *= _WIDER_FOR_SEVERAL_CLASSES
+
     columnwise_blocks = []
     for block_has_missing in (False, True):
         members = np.flatnonzero(has_missing[positions] == block_has_missing)
         if len(members) == 0:
             continue
-        run_of_member = np.cumsum(cells[members]) // cells_per_block
-        run_starts = np.flatnonzero(np.diff(run_of_member)) + 1
-        for run in np.split(members, run_starts):
+        for run in np.split(members, _starts_of_runs(cells[members], cells_per_block)):
             columnwise_blocks.append(
                 FeatureBlock(
                     features=numbers[run],
@@ -154,6 +159,16 @@ def cut_into_blocks(
             )
 
     return columnwise_blocks + single_blocks
+
+
+def _starts_of_runs(cells: Indices, cells_per_run: int) -> Indices:
+    """Cut columns with so many `cells` into even runs, and give where all but the first start."""
+    total = cells.sum()
+    n_runs = max(round(total / cells_per_run), 1)
+
+    cells_before = np.cumsum(cells) - cells
+    run_of_column = cells_before // math.ceil(total / n_runs)
+    return np.flatnonzero(np.diff(run_of_column)) + 1
 
 
 def make_columnwise(procedure: Procedure) -> Procedure:

@@ -202,7 +202,7 @@ class ScreenRows:
             in_order["class"] = pd.Series(list(self._case_labels)).array[comparison_of_row]
         in_order |= {name: flat[name] for name in _BLANKS_AFTER_CLASS if name in flat}
 
-        table = pd.DataFrame(in_order)
+        table = pd.DataFrame(in_order, copy=False)
         table.attrs["seed"] = self.seed
         table.attrs["notes"] = [worded(note, audience) for note in self.notes]
         return table
@@ -324,7 +324,9 @@ def ranked(
 
     log_pvalues = _log_pvalues_to_rank(table, is_upper_bound)
     order = np.lexsort((-table["z"].abs(), log_pvalues))  # The last key leads.
-    return table.iloc[order].reset_index(drop=True)
+    in_order = table.take(order)
+    in_order.reset_index(drop=True, inplace=True)  # Otherwise pandas would copy it once more.
+    return in_order
 
 
 def _bounds_by_stored_notes(table: "pd.DataFrame") -> NDArray[np.bool_]:
