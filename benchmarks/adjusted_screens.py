@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from page import replace_section, table
 from scipy import sparse, special
-from screens import THREADS, screen, seconds
+from screens import THREADS, screen, seconds, seconds_in_turns
 
 ROWS, CASES, COLUMNS = 30_000, 100, 2000
 
@@ -80,11 +80,16 @@ def rows() -> Iterator[list[str]]:
         if shutil.which("plink2"):
             calls["... with both, by PLINK 2"] = plink(gapped, labels, ten, Path(folder))
         yield from side_by_side(calls)
+    yield from side_by_side(
+        {
+            "Genotypes, on one thread": lambda: screen(whole, labels, threads=1),
+            "... with both": lambda: screen(gapped, labels, covariates=ten, threads=1),
+        }
+    )
 
 
 def side_by_side(calls: dict[str, Callable[[], object]]) -> Iterator[list[str]]:
-    """The calls take turns, so that a busy moment of the machine slows them all."""
-    times = np.min([[seconds(call, 1) for call in calls.values()] for _ in range(4)], axis=0)
+    times = seconds_in_turns(list(calls.values()), repeats=4)
     for title, time in zip(calls, times, strict=True):
         yield [title, f"{1000 * time / COLUMNS:.2g} ms", f"{time / times[0]:.3g}"]
 

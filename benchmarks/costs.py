@@ -47,7 +47,11 @@ def single_tests(contest: Contest) -> Iterator[Row]:
         ("kendall", LINE),
         ("dcov, BIT", (10_000_000, 4, 1_000)),
     ):
-        yield title(name, shape), _shown(contest.run(name, *shape))
+        run = contest.run(name, *shape)
+        shown = _shown(run)
+        if name == "ipcov":
+            shown += f"; {run.seconds / contest.run('dcov', *shape).seconds:.1f} times dcov's time"
+        yield title(name, shape), shown
     wide, product = (contest.run(name, *WIDE) for name in ("dcov", "matrix_product"))
     share = f"{product.seconds / wide.seconds:.0%} of the rate of a plain matrix product"
     yield title("dcov", WIDE), f"{_shown(wide)}; {share}"

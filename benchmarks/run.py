@@ -70,7 +70,7 @@ def machine() -> None:
 
 
 def main() -> None:
-    sections = ["peers", "tests", "commands", "workflow", "paper", "screens"]
+    sections = ["peers", "tests", "commands", "workflow", "paper", "screens", "growth"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument(
@@ -100,6 +100,9 @@ def main() -> None:
         replace_section(
             "5-evidence/performance.md", "screens", table(header, screens.beside_peers())
         )
+    if "growth" in arguments.only:
+        import screens
+
         replace_section(
             "5-evidence/performance.md", "growth", table(["", "Time", "Memory"], screens.growth())
         )

@@ -3,7 +3,7 @@
 import functools
 import timeit
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,12 @@ screen = functools.partial(ri.screen, threads=THREADS, rng=0)
 
 def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(call, number=1, repeat=repeats))
+
+
+def seconds_in_turns(calls: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
+    """The calls take turns, so that a busy moment of the machine slows them all."""
+    rounds = [[seconds(call, repeats=1) for call in calls] for _ in range(repeats)]
+    return np.min(rounds, axis=0).tolist()
 
 
 def beside_peers() -> Iterator[list[str]]:
@@ -73,8 +79,8 @@ def growth() -> Iterator[list[str]]:
 def _row(
     title: str, name: str, peer: Callable[[], object], ours: Callable[..., object]
 ) -> list[str]:
-    theirs = seconds(peer)
-    times = [seconds(functools.partial(ours, method=method)) for method in ("auto", "normal")]
+    by_method = [functools.partial(ours, method=method) for method in ("auto", "normal")]
+    theirs, *times = seconds_in_turns([peer, *by_method])
     return [title, name, f"{theirs:.2f} s", *(f"{t:.2f} s ({t / theirs:.2f})" for t in times)]
 
 
