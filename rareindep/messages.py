@@ -3,6 +3,9 @@
 One option is typed in three ways: `n_resamples=99` in Python, `--resamples 99` in a terminal, and
 `n_resamples: 99` in the workflow's config. The code that writes a message does not know who will
 read it. So a `Message` keeps such words as `Term`s, and `worded` chooses when the text is shown.
+
+Code tells notes apart by their class. It searches their text only where a stored table, or one that
+a user hands to `plot_screen`, has nothing else.
 """
 
 from collections.abc import Iterable, Sequence
