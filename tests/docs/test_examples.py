@@ -60,7 +60,7 @@ def test_a_shown_config_is_valid(page, tmp_path, monkeypatch):
 def test_the_credit_example_prints_what_it_shows(real_data, tmp_path):
     packed = (real_data / "cs-training.csv.gz").read_bytes()
     (tmp_path / "cs-training.csv").write_bytes(gzip.decompress(packed))
-    page = examples.ROOT / "docs/3-your-data/example-credit.md"
+    page = examples.ROOT / "docs/3-your-data/drivers.md"
     steps = list(examples.run_commands(page, tmp_path, "shell-session"))
     assert len(steps) == 2
     for command, shown, printed in steps:
