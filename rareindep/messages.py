@@ -115,6 +115,11 @@ class JoinedNotes(Message):
         return joined
 
 
+def counted(count: int, noun: str) -> str:
+    """Put a count before a noun, as in "1 table" and "2 tables"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def first_few(texts: Sequence[str], most: int) -> str:
     """Join at most so many texts with commas, and count the rest: "a, b and 3 more"."""
     shown = ", ".join(texts[:most])

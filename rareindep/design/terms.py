@@ -161,7 +161,7 @@ def linear_terms(covariates: Features, strata: Strata) -> tuple[ModelTerms | Non
     terms = _IndependentColumns(strata)
     kept: list[Covariate] = []
     redundant_names: list[Hashable] = []
-    notes: list[Note] = []
+    skewed_names: list[Hashable] = []
 
     for values, column in zip(covariates.dense().T, covariates.columns, strict=True):
         is_number = column.kind is not Kind.CATEGORY
@@ -181,10 +181,14 @@ def linear_terms(covariates: Features, strata: Strata) -> tuple[ModelTerms | Non
             normal_scores = ndtri(mid_ranks(values, strata.frequencies))
             if terms.add(normal_scores):
                 positions = [len(terms.columns) - 1]
-                text = f"{column.name!r} is very skewed, so its ranks are a covariate too."
-                notes.append(Note(text))
+                skewed_names.append(column.name)
         kept.append(Covariate(column.name, positions, is_number))
 
+    notes = []
+    if skewed_names:
+        names = listed(skewed_names)
+        subject = names if len(skewed_names) == 1 else f"Each of {names}"
+        notes.append(Note(f"{subject} is very skewed, so its ranks are a covariate too."))
     if redundant_names:
         follows = f"{listed(redundant_names)} is constant or follows from the others"
         ending = " and the strata." if len(strata) > 1 else "."

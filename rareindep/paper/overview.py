@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rareindep.messages import counted
 from rareindep.paper.claims import Claim, all_claims
 from rareindep.paper.comparison import AGREES, DIFFERS, KNOWN, NOT_COMPARED
 from rareindep.paper.numbers import all_numbers
@@ -20,7 +21,6 @@ from rareindep.study.report.contents import NUMBERS_TEX, PAGE
 from rareindep.study.report.overview import (
     Overview,
     change_lines,
-    counted,
     number_files,
     summary_lines,
     synthetic_datasets,

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from rareindep.messages import counted
 from rareindep.reporting.text import format_pvalue
 
 CLASS_HEADINGS = ["class", "cases", "statistic", "p-value", "Holm"]
@@ -41,6 +42,10 @@ def summary_lines(
     if result.n_subjects is not None:
         subjects = f"{result.n_subjects:,}, of which {result.n_case_subjects:,} have a case"
 
+    dropped = ""
+    if result.n_omitted:
+        dropped = f"{counted(result.n_omitted, 'row')} with a missing value"
+
     statistic = f"{result.statistic:.6g}"
     method = [result.method, result.alternative]
     if result.classes:
@@ -56,7 +61,7 @@ def summary_lines(
         "Cases": f"{result.n_cases:,} (label {', '.join(map(str, result.case_labels))})",
         "Controls": f"{controls} (label {result.control})",
         "Subjects": subjects,
-        "Dropped": f"{result.n_omitted:,} rows with a missing value" if result.n_omitted else "",
+        "Dropped": dropped,
         "Statistic": statistic,
         "Effect": _effect(result),
         "p-value": f"{format_pvalue(result.log_pvalue, result.is_bound)} ({', '.join(method)})",

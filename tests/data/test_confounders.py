@@ -255,6 +255,13 @@ def test_outliers_in_a_covariate_do_not_undo_the_adjustment(others, rng):
     assert "very skewed" in " ".join(result.notes)
 
 
+def test_one_note_names_all_the_skewed_covariates(rng):
+    covariates = pd.DataFrame(np.exp(3 * rng.normal(size=(2000, 2))), columns=["debt", "income"])
+    result = ri.rit(rng.normal(size=2000), np.arange(2000) < 100, "kendall", covariates=covariates)
+    (note,) = [note for note in result.notes if "very skewed" in note]
+    assert "'debt', 'income'" in note
+
+
 def test_a_screen_refits_the_risks_for_a_feature_with_gaps(study, rng):
     x = study.proxy.where((study.y == 1) | (rng.random(4000) < special.expit((study.age - 55) / 7)))
     row = ri.screen(x, study.y, "pearson", covariates=study.age, rng=1).iloc[0]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rareindep.messages import first_few
+from rareindep.messages import counted, first_few
 from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study import store
 from rareindep.study.changes.comparison import CHANGES, RunComparison
@@ -115,11 +115,6 @@ def synthetic_datasets(results: Results) -> list[str]:
     with_results = results.tests.keys() | results.screens.keys()
     datasets = results.settings.datasets
     return [name for name, entry in datasets.items() if entry.stand_in and name in with_results]
-
-
-def counted(count: int, noun: str) -> str:
-    """Put a count before a noun, as in "1 table" and "2 tables"."""
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _listed(names: Sequence[str]) -> str:
