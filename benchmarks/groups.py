@@ -1,18 +1,15 @@
-"""Time screens of groups and of classes beside an earlier release and pertpy, for the manual.
+"""Time screens of groups and of classes beside pertpy, for the manual.
 
-    python groups.py --earlier CHECKOUT [--peers PYTHON]
+    python groups.py [--peers PYTHON]
 
-Each measurement is a process of its own: `groups.py --measure TABLE COUNT`, with whichever
-rareindep is importable. All data are synthetic.
+Each measurement is a process of its own: `groups.py --measure TABLE COUNT`. All data are synthetic.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +24,7 @@ _THREADS = 2
 
 
 class Table(NamedTuple):
-    """A screen of `count` tests. The earlier release makes only the first tenth of them."""
+    """A screen of `count` tests."""
 
     title: str
     count: int
@@ -112,29 +109,23 @@ def pertpy_seconds() -> float:
     return time.perf_counter() - start
 
 
-def measure(name: str, count: int, checkout: Path, python: str = sys.executable) -> float:
-    """Make one measurement in a process that imports rareindep from this checkout."""
-    command = [python, __file__, "--measure", name, str(count)]
-    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(checkout)})
+def measure(name: str, count: int, python: str = sys.executable) -> float:
+    """Make one measurement in a process of its own."""
+    printed = subprocess.check_output([python, __file__, "--measure", name, str(count)])
     return float(json.loads(printed))
 
 
-def compare(earlier: Path, peers: str | None) -> str:
-    """Tabulate the time for each test now and then, and how it grows with the number of tests."""
-    ours = Path(__file__).resolve().parents[1]
+def tabulate(peers: str | None) -> str:
+    """Tabulate the time for each test, and how a screen's grows with the number of tests."""
     rows = []
     for name, chosen in TABLES.items():
-        tenth = chosen.count // 10
-        then = measure(name, tenth, earlier)
-        now = measure(name, chosen.count, ours)
-        growth = 10 * now / measure(name, tenth, ours)
-        times = [f"{1000 * seconds:,.0f} ms" for seconds in (now, then)]
-        rows.append([chosen.title, *times, f"{then / now:.1f}", f"{growth:.1f}"])
+        seconds = measure(name, chosen.count)
+        growth = 10 * seconds / measure(name, chosen.count // 10)
+        rows.append([chosen.title, f"{1000 * seconds:,.0f} ms", f"{growth:.1f}"])
 
-    header = ["Synthetic screen by dcov", "Time per test", "In 0.3.0", "Times as fast", "Growth"]
-    text = table(header, rows)
+    text = table(["Synthetic screen by dcov", "Time per test", "Growth"], rows)
     if peers:
-        seconds = measure("pertpy", 1, ours, peers)
+        seconds = measure("pertpy", 1, peers)
         text += (
             f"\n\npertpy's `DistanceTest` takes {seconds:.1f} s for one of those groups. With its "
             "1,000 permutations,\nno p-value is below 0.001."
@@ -144,7 +135,6 @@ def compare(earlier: Path, peers: str | None) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--earlier", type=Path, help="a checkout of release 0.3.0")
     parser.add_argument("--peers", help="a Python with pertpy")
     parser.add_argument("--measure", nargs=2, metavar=("TABLE", "COUNT"))
     options = parser.parse_args()
@@ -152,11 +142,8 @@ def main() -> None:
     if options.measure:
         name, count = options.measure
         print(pertpy_seconds() if name == "pertpy" else seconds_per_test(TABLES[name], int(count)))
-    elif options.earlier:
-        text = compare(options.earlier.resolve(), options.peers)
-        replace_section("5-evidence/performance.md", "groups", text)
     else:
-        parser.error("give --earlier")
+        replace_section("5-evidence/performance.md", "groups", tabulate(options.peers))
 
 
 if __name__ == "__main__":
