@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rareindep.statistics.imbalanced_kendall import ImbalancedKendall
     from rareindep.statistics.kernel import Kernel
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Effect",
