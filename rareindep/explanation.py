@@ -94,6 +94,8 @@ class Explanation:
         title = describe_test(
             result.name, result.s, result.statistic, result.log_pvalue, result.is_bound
         )
+        if result.standardized:
+            title += " On ranks." if result.standardized == "rank" else " Standardised."
         if result.adjusted_for:
             title += f" Adjusted for {', '.join(result.adjusted_for)}."
 

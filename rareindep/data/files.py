@@ -545,7 +545,7 @@ def groups_in_file(table: TableFile, groups: Groups, roles: Roles) -> Groups:
     # AnnData's obs, even if that is called like a gene. A group that the user typed may.
     if groups.file:
         names = [name for index, name in enumerate(names) if index not in table.source.set_apart]
-    return groups.without_roles(roles).among(names)
+    return groups.without_roles(roles).among(names).with_namesake_notes(table.source.namesakes)
 
 
 def find_groups(

@@ -101,6 +101,31 @@ class Groups:
             notes += size_notes
         return replace(self, groups=groups, descriptions=(), notes=tuple(notes))
 
+    def with_namesake_notes(self, namesakes: Mapping[str, list[str]]) -> "Groups":
+        """Note each member whose name several features had, unless its group lists them all.
+
+        `namesakes` gives the names that a reader gave to the later ones: {"G": ["G-1", "G-2"]}.
+        """
+        groups = []
+        ambiguous_in_any: dict[str, None] = {}  # A dict is a set that keeps its order.
+        for group in self.groups:
+            members = set(map(str, group.members))
+            shared = sorted(members & namesakes.keys())
+            ambiguous = [name for name in shared if not members.issuperset(namesakes[name])]
+            if ambiguous:
+                note = DetailNote(f"Of several features, only the first: {listed(ambiguous)}.")
+                group = group.keeping(group.members, note)
+            groups.append(group)
+            ambiguous_in_any |= dict.fromkeys(ambiguous)
+
+        if not ambiguous_in_any:
+            return self
+        summary = Note(
+            "Where several features share a member's name, the group tests only the first: "
+            f"{listed(ambiguous_in_any)}. Merge them, or add the others' new names to the group."
+        )
+        return replace(self, groups=groups, notes=(*self.notes, summary))
+
     def block(self, number: int, n_blocks: int) -> "Groups":
         """Cut the list of groups into `n_blocks` nearly equal parts, and keep part `number`."""
         places = np.array_split(np.arange(len(self.groups)), n_blocks)[number]
@@ -135,7 +160,7 @@ class Groups:
         # Human genes are written in capitals, and those of mice are not.
         folded = {str(name).casefold() for name in present}
         n_miscased = sum(str(member).casefold() in folded for member in absent)
-        hint = f" Of those, {n_miscased:,} would match but for their case." if n_miscased else ""
+        hint = f" Of those, {n_miscased:,} would match but for capitals." if n_miscased else ""
 
         if absent and len(absent) == len(members):
             raise InputError(

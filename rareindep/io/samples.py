@@ -73,6 +73,7 @@ class JoinedSource(Source):
         self.header = [*sheet.names, *table.header]
         self.doubt = table.doubt
         self.blanked = table.blanked
+        self.namesakes = table.namesakes
         self.notes = table.notes  # This is the same list, since it grows as the table is read.
 
         self.name_annotations(self._table_start, "samples")

@@ -89,6 +89,8 @@ class Source(ABC):
         A note to give if a column is used.
     faults
         The reason why a column cannot be used.
+    namesakes
+        For a name that several features had, the new names of all but the first.
     roles
         The column that a name means when it is given as a label, a confounder or a filter.
     weights
@@ -116,6 +118,7 @@ class Source(ABC):
         self.set_apart: dict[int, str] = {}
         self.cautions: dict[int, Note] = {}
         self.faults: dict[int, str] = {}
+        self.namesakes: dict[str, list[str]] = {}
 
         self.roles: dict[str, int] = {}
         self.weights: int | None = None
@@ -185,9 +188,15 @@ class MatrixSource(Source):
         self.matrix_start = len(annotations)
         self._annotations = [cells for _, cells in annotations]
 
-        self.header = [name for name, _ in annotations] + _distinct_names(features)
-        if len(set(features)) < len(features):
-            self.note("Features that share a name are told apart by -1, -2 and so on.")
+        new_names = _distinct_names(features)
+        self.header = [name for name, _ in annotations] + new_names
+
+        for name, new_name in zip(features, new_names, strict=True):
+            if new_name != name:
+                self.namesakes.setdefault(name, []).append(new_name)
+        if self.namesakes:
+            names = listed(list(self.namesakes))
+            self.note(f"Features that share a name are told apart by -1, -2 and so on: {names}.")
 
         self.kinds = dict.fromkeys(range(self.matrix_start, len(self.header)), NUMBERS)
 

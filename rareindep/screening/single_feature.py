@@ -43,7 +43,8 @@ def test_single_feature(
         # A failure of the comparison's own design concerns all features, and not this one alone.
         if isinstance(error, DesignError) and design is comparison.design:
             raise
-        untested = untested_fields(design, error, block.notes)
+        # The design's notes tell of rows that missing values cost, which may be the cause.
+        untested = untested_fields(design, error, [*block.notes, *design.notes])
         return BlockRows(comparison.number, block.features, untested)
 
     fields: Fields = {"n_features": len(feature_columns.columns)}  # Free text has been left out.

@@ -156,6 +156,28 @@ def test_rows_lost_to_scattered_gaps_are_counted(rng, rows, lost):
     assert lost in " ".join(ri.rit(x, y, method="spectral", nan_policy="omit").notes)
 
 
+def test_a_group_that_gaps_leave_too_few_cases_says_so(rng):
+    x, y = rng.normal(size=(300, 25)), np.arange(300) < 20
+    x[np.arange(19), np.arange(19)] = np.nan
+    note = screen(x, y, groups={"g": range(25)}).note[0]
+    assert "19 of 20 cases" in note
+    assert "Too few cases" in note
+
+
+@pytest.mark.parametrize(("members", "is_noted"), [("a\tb", True), ("a\ta-1", False), ("b", False)])
+def test_a_member_that_the_file_has_twice_is_noted(frame, tmp_path, members, is_noted):
+    frame[["a", "b", "c"]].rename(columns={"c": "a"}).T.to_csv(tmp_path / "genes.csv")
+    frame.ill.to_csv(tmp_path / "samples.csv", index_label="sample")
+    (tmp_path / "sets.gmt").write_text(f"set\t\t{members}\n")
+
+    flags = ["--features-in-rows", "--samples", "samples.csv", "--groups", "sets.gmt", "--json"]
+    run = rareindep("screen", "genes.csv", "-l", "ill", *flags, cwd=tmp_path)
+
+    (row,) = json.loads(run.stdout)
+    assert ("only the first: 'a'" in run.stderr) == is_noted
+    assert ("only the first: 'a'" in (row["note"] or "")) == is_noted
+
+
 def test_a_layer_may_be_a_key_of_obsm(frame, tmp_path):
     pca = frame[["a", "b"]].to_numpy()
     cells = anndata.AnnData(np.ones((300, 3)), obs=frame[["ill"]].rename(index=str))
