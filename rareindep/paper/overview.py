@@ -108,6 +108,8 @@ def _verdict_lines(results: PaperResults, claims: Sequence[Claim]) -> Iterator[s
     has_judged_cells = cells.verdict.isin([AGREES, DIFFERS]).any()
     if synthetic_datasets(results) and not has_judged_cells:
         yield "That is to be expected of a short run on synthetic data, such as the demo."
+    elif DIFFERS in {*cells.verdict, *(claim.verdict for claim in claims)}:
+        yield "The page marks which differ. `rareindep diff` compares with our own run instead."
 
 
 def _count_verdicts(table: pd.DataFrame) -> str:

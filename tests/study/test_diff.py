@@ -9,6 +9,7 @@ from running import ROOT, rareindep, read_tsv
 from scipy import stats
 
 from rareindep.study.changes.causes import causes
+from rareindep.study.changes.comparison import compare_runs
 from rareindep.study.changes.error_models import ErrorModel, NumberKind, derived_from
 from rareindep.study.changes.history import History
 from rareindep.study.changes.snapshot import Snapshot, StoredNumber, parse_numbers, read_snapshot
@@ -91,6 +92,19 @@ def test_a_number_follows_another_only_where_that_has_moved():
         return {"a": rate(rejections, 100), "a/se": StoredNumber(se, derived_from("a"))}
 
     assert verdicts(with_error(5, "0.02"), with_error(50, "0.05"))["a/se"] == "changed"
+
+
+@pytest.mark.parametrize(("statistic", "size"), [(1.0, "0.7 standard errors"), (1.1, "follows")])
+def test_a_move_is_put_down_to_another_only_if_that_has_moved(statistic, size):
+    def run(statistic, end):
+        numbers = {
+            "t/statistic": number(statistic, se=0.1),
+            "t/ci_low": number(end, se=0.01, follows="t/statistic"),
+        }
+        return Snapshot(numbers, {})
+
+    lines = compare_runs(run(1.0, 0.5), run(statistic, 0.51)).summary_lines(most_numbers=2)
+    assert size in next(line for line in lines if "t/ci_low" in line)
 
 
 def test_a_count_over_all_results_is_not_judged_against_a_partial_run():

@@ -55,6 +55,10 @@ def _differences(path: str, old: Any, new: Any) -> Iterator[str]:
         for key in {**old, **new}:
             inner_path = f"{path}.{key}" if path else key
             yield from _differences(inner_path, old.get(key, _ABSENT), new.get(key, _ABSENT))
+    elif old is _ABSENT and isinstance(new, dict):
+        yield f"{path}: only in the new run"
+    elif new is _ABSENT and isinstance(old, dict):
+        yield f"{path}: only in the old run"
     elif _is_list_of_mappings(old) and _is_list_of_mappings(new):
         yield from _list_differences(path, old, new)
     else:

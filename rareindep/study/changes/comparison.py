@@ -84,9 +84,26 @@ class RunComparison(NamedTuple):
             yield "The largest moves:"
         for change in (changed or self.moved)[:most_numbers]:
             old_text, new_text = shown_values(change)
-            yield f"  {change.key}: {old_text} -> {new_text} ({shown_size(change)})"
+            yield f"  {change.key}: {old_text} -> {new_text} ({self.shown_size(change)})"
 
         yield from self._cause_lines()
+
+    def shown_size(self, change: Change) -> str:
+        """Say how far a number has moved in standard errors, or why that is not the measure."""
+        assert change.new
+        error = change.new.error
+        has_error = not math.isnan(change.standard_errors)
+
+        # An interval may move while its statistic stays, and is then judged by its own error.
+        stayed = {same.key for same in self.with_verdict(Verdict.SAME)}
+        if error.follows and not (has_error and error.follows in stayed):
+            return f"follows {error.follows}"
+
+        if change.standard_errors < 0.1:
+            return "under 0.1 standard errors"
+        if has_error:
+            return f"{change.standard_errors:,.1f} standard errors"
+        return "no standard error" if error.kind == NumberKind.RATE else "deterministic"
 
     def _cause_lines(self) -> Iterator[str]:
         if self.causes is None:
@@ -152,16 +169,3 @@ def shown_values(change: Change) -> tuple[str, str]:
     while old_value != new_value and f"{old_value:.{digits}g}" == f"{new_value:.{digits}g}":
         digits += 1
     return f"{old_value:.{digits}g}", f"{new_value:.{digits}g}"
-
-
-def shown_size(change: Change) -> str:
-    """Say how far a number has moved in standard errors, or why that is not the measure."""
-    assert change.new
-    error = change.new.error
-    if error.follows:
-        return f"follows {error.follows}"
-    if change.standard_errors < 0.1:
-        return "under 0.1 standard errors"
-    if not math.isnan(change.standard_errors):
-        return f"{change.standard_errors:,.1f} standard errors"
-    return "no standard error" if error.kind == NumberKind.RATE else "deterministic"

@@ -56,8 +56,8 @@ def read_snapshot(path: Path) -> Snapshot:
         raise ValueError(f"{path} does not exist.")
     if not file.is_file():
         raise ValueError(
-            f"{path} has no {NUMBERS}. Name a results folder that release 0.3.0 or a later one "
-            "has run in, such as results or results/demo."
+            f"{path} has no {NUMBERS}. Run the workflow there first, with release 0.3.0 or a "
+            "later one. The demo's results are in results/demo."
         )
 
     try:

@@ -16,7 +16,7 @@ from markupsafe import Markup
 
 from rareindep.pvalues.multiplicity import adjust_pvalues
 from rareindep.reporting.screen_text import tested_rows
-from rareindep.study.changes.comparison import RunComparison, shown_size, shown_values
+from rareindep.study.changes.comparison import RunComparison, shown_values
 from rareindep.study.changes.verdicts import Verdict
 from rareindep.study.config.entries import Dataset, Screening
 from rareindep.study.report.contents import PlannedFigure, PlannedTable, Section
@@ -55,7 +55,7 @@ def _change_fields(changes: RunComparison) -> dict[str, Any]:
     rows = []
     for change in changes.moved[:_MOST_MOVED_NUMBERS]:
         old, new = shown_values(change)
-        size = shown_size(change)
+        size = changes.shown_size(change)
         rows.append(
             {"key": change.key, "old": old, "new": new, "verdict": change.verdict, "size": size}
         )
