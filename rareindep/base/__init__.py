@@ -1,1 +1,1 @@
-"""What every layer builds on: array types, the machine, threads, compiling and subsets."""
+"""What every layer builds on: array types, the machine, threads, compiling, subsets and TSV."""

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from rareindep.base.spreadsheet_text import tsv_text
 from rareindep.cli.printing import say
-from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study import store
 from rareindep.study.changes.comparison import compare_runs
 from rareindep.study.changes.snapshot import read_snapshot

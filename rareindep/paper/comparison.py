@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import write_tsv
 from rareindep.paper.summaries import CELL
-from rareindep.reporting.spreadsheet_text import write_tsv
 from rareindep.study import store
 from rareindep.study.config.entries import Dataset
 from rareindep.study.datasets.summarise import read_summary

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import tsv_text
 from rareindep.messages import counted
 from rareindep.paper.claims import Claim, all_claims
 from rareindep.paper.comparison import AGREES, DIFFERS, KNOWN, NOT_COMPARED
@@ -13,7 +14,6 @@ from rareindep.paper.numbers import all_numbers
 from rareindep.paper.page import results_page
 from rareindep.paper.results import PaperResults
 from rareindep.paper.settings import PaperSettings
-from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study.changes.comparison import CHANGES
 from rareindep.study.changes.history import History
 from rareindep.study.changes.snapshot import NUMBERS, PROVENANCE, Snapshot, parse_numbers

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from rareindep.atomic import atomic_path
+from rareindep.base.spreadsheet_text import write_csv, write_tsv
 from rareindep.errors import FileError
 from rareindep.reporting.latex import latex_table
-from rareindep.reporting.spreadsheet_text import write_csv, write_tsv
 
 
 def check_table_path(path: str | os.PathLike[str]) -> None:

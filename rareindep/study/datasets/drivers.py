@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import write_tsv
 from rareindep.base.workers import Workers
 from rareindep.design.subsampling import Subsampling
 from rareindep.engine import Procedure
 from rareindep.explanation import run_and_explain
 from rareindep.messages import cautions_among, worded
-from rareindep.reporting.spreadsheet_text import write_tsv
 from rareindep.statistics import resolve
 from rareindep.statistics.permutation_tests import Context
 from rareindep.study import store

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rareindep.reporting.spreadsheet_text import write_tsv
+from rareindep.base.spreadsheet_text import write_tsv
 from rareindep.screening.table import ranked, with_redraw_cautions
 from rareindep.study import store
 from rareindep.study.frames import read_frame, write_frame

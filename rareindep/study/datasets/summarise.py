@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import original_text, write_tsv
 from rareindep.messages import JoinedNotes
-from rareindep.reporting.spreadsheet_text import original_text, write_tsv
 from rareindep.study import store
 from rareindep.study.config.entries import Dataset
 from rareindep.study.frames import read_frame

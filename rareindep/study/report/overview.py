@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import tsv_text
 from rareindep.messages import counted, first_few
-from rareindep.reporting.spreadsheet_text import tsv_text
 from rareindep.study import store
 from rareindep.study.changes.comparison import CHANGES, RunComparison
 from rareindep.study.changes.error_models import ErrorModel

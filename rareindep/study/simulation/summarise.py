@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rareindep.reporting.spreadsheet_text import write_tsv
+from rareindep.base.spreadsheet_text import write_tsv
 from rareindep.study.config.studies import Study
 from rareindep.study.frames import read_frame
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from rareindep.base.spreadsheet_text import original_text
 from rareindep.reporting.drivers_plot import Drivers, plot_drivers
-from rareindep.reporting.spreadsheet_text import original_text
 from rareindep.reporting.text import describe_test
 from rareindep.study.config.entries import MOST_GROUPS_DRAWN, Dataset
 from rareindep.study.frames import read_frame
