@@ -139,6 +139,10 @@ def compare_with_version_2(key, now, then):
         tolerance = 4 * math.sqrt(2 * 2 / (2000 * math.exp(then[3])))
     elif is_adjusted and "saddlepoint" in (now[4], then[4]):
         tolerance = 0.1  # 0.2.0 had a second saddlepoint for strata, with errors of its own
+    elif now[4] == "spectral" and "'rank'" in key:
+        # Ranks tie many of the rows that the fit chooses from. With and without AVX-512, release
+        # 0.3.0 itself gave values 4e-4 apart.
+        tolerance = max(tolerance, 1e-3)
     elif now[4] == "spectral":
         tolerance = max(tolerance, SINGLE_PRECISION)
     assert now[3] == approx(then[3], rel=1e-10, abs=tolerance, nan_ok=True), key

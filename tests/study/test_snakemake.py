@@ -167,7 +167,7 @@ def test_the_papers_jobs_take_at_most_40_submissions(tmp_path):
     profile = "--workflow-profile", ROOT / "profiles/slurm", "--cores", "256"
     plan = snakemake(tmp_path, config, "--dry-run", *profile)
     grouped, alone = (re.findall(p, plan, re.M) for p in (r"^ +rule \w+", "^rule (parse|timing)"))
-    assert len(grouped) + len(alone) == 151
+    assert len(grouped) + len(alone) == 163
     assert plan.count("Group job") + len(alone) <= 40
 
     # The guide's command for an account replaces the profile's default resources.
