@@ -19,11 +19,12 @@ HERE = Path(__file__).parent
 VERSION_1 = HERE / "version1"
 VERSION_2 = HERE / "0.2.0"
 VERSION_3 = HERE / "0.3.0"
+VERSION_4 = HERE / "0.4.0"
 
 
 def released(name):
     """What each release recorded."""
-    folders = HERE, VERSION_2, VERSION_3
+    folders = HERE, VERSION_2, VERSION_3, VERSION_4
     return [json.loads((folder / f"{name}.json").read_text()) for folder in folders]
 
 

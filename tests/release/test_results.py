@@ -1,4 +1,4 @@
-"""Seeded calls give the answers that releases 0.2.0 and 0.3.0 gave."""
+"""Seeded calls give the answers that the releases from 0.2.0 on gave."""
 
 import ast
 import json
@@ -8,10 +8,12 @@ import grid
 import pytest
 from pytest import approx
 from recording import answers, differences, without_words
-from surface import VERSION_2, VERSION_3
+from surface import VERSION_2, VERSION_3, VERSION_4
 
 OF_VERSION_2 = json.loads((VERSION_2 / "results.json").read_text())
 OF_VERSION_3 = json.loads((VERSION_3 / "results.json").read_text())
+# This holds only the designs with covariates or subjects, whose answers that release corrected.
+OF_VERSION_4 = json.loads((VERSION_4 / "results.json").read_text())
 CALLS = dict(grid.calls(small=True))
 FIELDS_OF_VERSION_2 = ("statistic", "n_controls", "z", "log_pvalue", "method", "is_bound")
 # The null distribution and the interval of dcov and ipcov are estimated from some of the rows,
@@ -36,7 +38,9 @@ def subject(key):
 def test_a_design_gives_its_recorded_answers(design):
     for key in [key for key in OF_VERSION_3 if subject(key) == design]:
         now = answers(CALLS[key])
-        compare_with_version_3(key, now, OF_VERSION_3[key])
+        compare_with_recording(key, now, OF_VERSION_3[key], is_changed_since_version_3)
+        if key in OF_VERSION_4:
+            compare_with_recording(key, now, OF_VERSION_4[key], is_effort_of_splitting)
 
         if key in OF_VERSION_2:
             then = OF_VERSION_2[key]
@@ -49,12 +53,12 @@ def test_every_call_of_version_2_is_still_made():
     assert set(OF_VERSION_2) <= set(OF_VERSION_3)
 
 
-def compare_with_version_3(key, now, then):
+def compare_with_recording(key, now, then, is_skipped):
     assert ("refused" in now) == (not then), key
     for row, recorded in zip(now.get("rows", [now]), then.get("rows", [then]), strict=True):
         numbers = without_words(row)
         for field, value in recorded.items():
-            if is_changed_since(field, key, row):
+            if is_skipped(field, key, row):
                 continue
             if field == "log_pvalue" and is_by_splitting(key, row):
                 assert numbers[field] == approx(value, abs=math.log(2.5)), key  # the manual's aim
@@ -63,13 +67,17 @@ def compare_with_version_3(key, now, then):
             assert list(differences(numbers.get(field), value, tolerance, field)) == [], key
 
 
-def is_changed_since(field, key, row):
+def is_effort_of_splitting(field, key, row):
+    return field in ("n_resamples", "log_pvalue_se") and is_by_splitting(key, row)
+
+
+def is_changed_since_version_3(field, key, row):
     """Tell whether the changelog names this field of a test as changed since 0.3.0."""
     design = subject(key)
     roles = grid.DESIGNS[design][2] if design in grid.DESIGNS else {}
     is_of_subjects = "subjects" in roles and has_second_order(key, row.get("feature"))
 
-    if field in ("n_resamples", "log_pvalue_se") and is_by_splitting(key, row):
+    if is_effort_of_splitting(field, key, row):
         return True
     if field.startswith("odds") and row["feature"] == "outlier":
         return True

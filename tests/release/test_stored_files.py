@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from running import rareindep, read_tsv
-from surface import VERSION_1, VERSION_2, VERSION_3, fields, starts_with
+from surface import VERSION_1, VERSION_2, VERSION_3, VERSION_4, fields, starts_with
 
 import rareindep as ri
 
@@ -30,7 +30,7 @@ def holds(now, then):
 )
 def test_a_stored_test_is_a_result(path):
     stored = json.loads(path.read_text())
-    for about_the_job in ("seconds", "processor", "cautions"):
+    for about_the_job in ("seconds", "processor", "cautions", "draws", "mean", "sd"):
         stored.pop(about_the_job, None)
     assert holds(vars(ri.Result(**stored)), stored)
 
@@ -71,13 +71,14 @@ def test_a_folder_with_confounders_a_screen_and_a_ledger_is_taken_over(tmp_path)
     pd.testing.assert_frame_equal(now, then, rtol=1e-10)
 
 
-def test_a_folder_from_init_with_a_study_and_its_numbers_is_taken_over(tmp_path):
-    shutil.copytree(VERSION_3, tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("release", [VERSION_3, VERSION_4], ids=lambda folder: folder.name)
+def test_a_folder_from_init_with_a_study_and_its_numbers_is_taken_over(release, tmp_path):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
     shutil.copy(VERSION_1 / "synthetic.csv", tmp_path)
     run = rareindep("reproduce", cwd=tmp_path)
     assert run.returncode == 0, run.stderr
-    results, stored = tmp_path / "results", VERSION_3 / "results"
-    for name in files(stored) - {Path(".ledger.json")}:
+    results, stored = tmp_path / "results", release / "results"
+    for name in files(stored) - {Path(".ledger.json"), Path(".history.json")}:
         assert starts_with(fields(results / name), fields(stored / name)), name
 
     for name in ("summary/studies/shifted.tsv", "screens/study.tsv"):
