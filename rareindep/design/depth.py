@@ -16,6 +16,8 @@ _LEAST_COLUMNS = 20
 _SAMPLED_COLUMNS = 200
 _SAMPLED_ROWS = 200  # of each class
 
+# Among the cells above 0. Of measurements that are rounded to one decimal, a tenth are whole.
+_LEAST_WHOLE_SHARE = 0.25
 _LARGEST_GENOTYPE = 2
 _MOST_CELLS_AT_TOP = 0.01
 
@@ -62,12 +64,19 @@ def _evenly_spaced(numbers: Indices, at_most: int) -> Indices:
 
 
 def _look_like_counts(cells: Floats) -> bool:
-    """Tell whether these are whole numbers from 0 up, without a ceiling.
+    """Tell whether these are numbers from 0 up, without a ceiling, of which many are whole.
 
+    Estimated counts, as of RSEM or salmon, are fractions where a read fits several genes.
     Genotypes and the answers to a questionnaire have a largest value, which many cells reach.
     """
-    if not cells.size or cells.min() < 0 or (cells != np.floor(cells)).any():
+    positive = cells[cells > 0]
+    if not positive.size or cells.min() < 0:
         return False
+
+    whole_share = np.mean(positive == np.floor(positive))
+    if whole_share < _LEAST_WHOLE_SHARE:
+        return False
+
     top = cells.max()
     return bool(top > _LARGEST_GENOTYPE and np.mean(cells == top) < _MOST_CELLS_AT_TOP)
 

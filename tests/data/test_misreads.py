@@ -71,6 +71,14 @@ def test_raw_counts_of_unequal_depth_get_a_note(depth, container, rng):
     assert "normalise" in " ".join(ri.rit(x, Y, "dcov", method="normal").notes)
 
 
+def test_estimated_counts_of_unequal_depth_get_a_note(rng):
+    x = reads(rng, 1.5).astype(float)
+    shared_reads = x[:, :40]
+    shared_reads *= rng.uniform(0.8, 1, shared_reads.shape)
+
+    assert "normalise" in screen_notes(x.round(2))
+
+
 def test_other_wide_tables_get_no_note_on_depth(rng):
     deeper = reads(rng, 1.5)
     one_marker = reads(rng, 1)
@@ -78,6 +86,8 @@ def test_other_wide_tables_get_no_note_on_depth(rng):
     tables = {
         "equal depth": reads(rng, 1),
         "normalised": 1e6 * deeper / deeper.sum(axis=1, keepdims=True),
+        "logarithms": np.log1p(deeper),
+        "measurements": rng.gamma(9 + 3 * Y[:, None], size=(len(Y), 30)).round(1),
         "one marker": one_marker,
         "questionnaire": 1 + rng.binomial(4, 0.4 + 0.3 * Y[:, None], (len(Y), 30)),
         "genotypes": rng.binomial(2, 0.02 + 0.05 * Y[:, None], (len(Y), 60)),
