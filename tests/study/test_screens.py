@@ -10,6 +10,8 @@ from rareindep.data.roles import Roles
 from rareindep.io.table import ReadOptions
 from rareindep.study.config.reading import Expected, Reading
 from rareindep.study.datasets.blocks import read_block
+from rareindep.study.datasets.gather import gather
+from rareindep.study.frames import write_frame
 
 
 @pytest.fixture
@@ -50,6 +52,17 @@ def test_the_gathered_blocks_are_the_unsplit_screen(cells, tmp_path):
     (tmp_path / "cells.csv").write_text("kind,batch,g1,colour\n")
     snakemake(tmp_path, config, succeeds=False)
     assert not (tmp_path / "results/screens/cells.tsv").exists()
+
+
+def test_a_screen_that_tests_nothing_is_an_error(cells, tmp_path):
+    blocks = [tmp_path / "block.parquet"]
+    table = ri.screen(cells[["g0", "g3"]], cells.kind, each="control")
+    write_frame(table, blocks[0])
+    outputs = {name: tmp_path / name for name in ("text", "typed", "record")}
+
+    with pytest.raises(ValueError, match=r"Nothing could be tested\. For 'g0': .*same statistic"):
+        gather(blocks, "bh", None, 0.05, **outputs)
+    assert not any(file.exists() for file in outputs.values())
 
 
 def test_more_blocks_than_columns_lose_none(cells, tmp_path):

@@ -37,6 +37,10 @@ def gather(
         raise ValueError("The file has no rows, or no column that can be screened.")
 
     rows = pd.concat(filled_tables, ignore_index=True)
+    if rows.pvalue.isna().all():
+        first = rows.iloc[0]
+        raise ValueError(f"Nothing could be tested. For {first.feature!r}: {first.note}.")
+
     if "class" in rows:
         # Class must follow class, so that tied rows are ranked as they are without blocks.
         class_codes, _ = pd.factorize(rows["class"])
