@@ -16,7 +16,7 @@ from rareindep.io.table import ReadOptions
 from rareindep.messages import Note
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_CELL = re.compile(rf"""((?:{_QUOTED}|[^,])*+),""")
+_CELL = re.compile(rf"""((?>{_QUOTED}|[^,])*+),""")  # atomic, as in delimited.py
 _SPARSE_ENTRY = re.compile(r"(?P<column>[0-9]{1,9})\s+(?P<value>.+)")
 
 # An attribute's type is a word, or the levels of a category in braces.

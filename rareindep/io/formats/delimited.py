@@ -37,7 +37,9 @@ _NOT_A_TABLE = re.compile(r"\s*(<(!doctype|html|\?xml)|\{\s*\"|\[\s*\{|%PDF)", r
 # For Excel, a file may name its delimiter in a first line such as "sep=;".
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 # A cell in quotes is matched whole, so that no space within it is taken for padding.
-_IN_QUOTES = rb'"(?:[^"]++|"")*+"?'
+# Here and below, a group before *+ or ++ is atomic, (?>...), or else Python before 3.11.5 matches
+# it wrongly: https://github.com/python/cpython/issues/100061
+_IN_QUOTES = rb'"(?>[^"]++|"")*+"?'
 _QUOTED_OR_SPARE_SPACES = re.compile(rb"(?<=[ \n])(?:(%b)| +)| +(?=\n)" % _IN_QUOTES)
 _QUALTRICS_IDS = re.compile(r"""\{["']ImportId["']:""")
 _NULL_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
@@ -132,17 +134,17 @@ class DelimitedSource(Source):
     def _compile_patterns(self) -> None:
         """Prepare the regular expressions that depend on the delimiter."""
         mark = re.escape(self.delimiter.encode())
-        self._empty_row = re.compile(rb'\n(?:[ \t%b]|"")++(?=\n)' % mark)
+        self._empty_row = re.compile(rb'\n(?>[ \t%b]|"")++(?=\n)' % mark)
         self._padded_quote = re.compile(rb'[\n%b] +"' % mark)
         self._cell_in_quotes = re.compile(rb"([\n%b]) *(%b)" % (mark, _IN_QUOTES))
 
         # This matches up to the first quote that opens a cell and is not closed at a cell's end.
         no_quotes = rb'[^"]++'
         quote_within_cell = rb'(?<=[^\n%b])"' % mark
-        quoted_cell = rb'"(?:[^"]++|"")*+"(?= *+(?:[\n%b]|\Z))' % mark
+        quoted_cell = rb'"(?>[^"]++|"")*+"(?= *+(?:[\n%b]|\Z))' % mark
         quoted_start_of_cell = rb'"[^"\n]*+"'
         any_of_them = b"|".join([no_quotes, quote_within_cell, quoted_cell, quoted_start_of_cell])
-        self._closed_quotes = re.compile(rb"(?:%b)*+" % any_of_them)
+        self._closed_quotes = re.compile(rb"(?>%b)*+" % any_of_them)
 
     def _read_header(self, comments: list[str], text: str) -> tuple[list[str], int]:
         """Give the header, and the number of lines above the first row of data.

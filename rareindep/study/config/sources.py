@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 # A colon before anything but a port starts a password, which may hold any character.
-_LOGIN = re.compile(r"^(\w+://)?+(?:[^/?#:]*:(?!\d+[/?#]).*?@)?(?:[^/?#]*@)?")
+_LOGIN = re.compile(r"^(?>(\w+://)?)(?:[^/?#:]*:(?!\d+[/?#]).*?@)?(?:[^/?#]*@)?")
 
 
 class Auth(NamedTuple):
